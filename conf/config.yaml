@@ -34,13 +34,14 @@ radar:
 frontend:
   window: none  # hann, hamming, blackman, blackmanharris
 
-# Nothing below changes a result.
+# Nothing below changes an estimate.
 runs_dir: runs
 n_jobs: 1
 backend: local  # or dask
 dask:
   address: null  # a scheduler's; null starts a local cluster of n_jobs workers
 chunk_size: 500
+time_limit_s: null  # for one estimator's trial, which then counts as failed
 force: false
 track: true
 objective: rmse_deg

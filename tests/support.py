@@ -22,7 +22,7 @@ from exp_radar.metrics.summary import summarise
 from exp_radar.results.store import read_studies
 from exp_radar.results.tracking import local_uri
 from exp_radar.simulation.scenarios import Fixed
-from exp_radar.study import trials
+from exp_radar.study import bounds, trials
 
 ROOT = Path(__file__).parents[1]
 SEPARATED = Fixed((-30, 25), (-15, 20), (0.02, -0.05))
@@ -67,7 +67,7 @@ class Cli:
 def rows_of(estimator, simulator, snr_db, count):
     truth, batch = simulator.simulate(range(count), snr_db)
     attempts = trials.attempt(estimator, batch, simulator.n_targets)
-    bound = trials.bound(simulator, truth, snr_db)
+    bound = bounds.bound(simulator, truth, snr_db)
     return trials.score(range(count), truth, bound, attempts, simulator.radar)
 
 

@@ -228,7 +228,7 @@ def test_an_estimator_depends_on_the_numerics_under_it_and_no_others():
     assert "exp_radar.numerics.als" in identity.sources("", Parafac())
     assert "exp_radar.numerics.subspace" in identity.sources("", Esprit())
     assert "exp_radar.numerics.als" not in identity.sources("", Esprit())
-    shared = module_sources("exp_radar.study.trials")
+    shared = module_sources("exp_radar.study.bounds")
     assert {
         "exp_radar.frontend.separation",
         "exp_radar.metrics.crb",

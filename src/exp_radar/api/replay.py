@@ -9,7 +9,7 @@ from exp_radar.frontend.observation import Observation
 from exp_radar.metrics.rows import TrialRows
 from exp_radar.model.scene import Scene
 from exp_radar.simulation.signals import Waveform
-from exp_radar.study import identity, trials
+from exp_radar.study import bounds, identity, trials
 from exp_radar.study.definition import Study
 
 
@@ -31,7 +31,7 @@ class Replay:
         """The trial's row. Whatever the estimator raises is let through."""
         simulator, n_targets = self.study.simulator, self.study.simulator.n_targets
         estimate = trials.solver(self.study.estimators[estimator], n_targets)(self.batch)
-        bound = trials.bound(simulator, self.truth, self.snr_db)
+        bound = bounds.bound(simulator, self.truth, self.snr_db)
         attempts = trials.checked(estimate, 1, n_targets)
         return trials.score([self.trial], self.truth, bound, attempts, simulator.radar)
 

@@ -6,6 +6,7 @@ import shlex
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -38,14 +39,45 @@ def run_study(
     from exp_radar.report.frame import Results
 
     studies = [config.build_study() for config in compose(overrides, config_dir, settings)]
-    require_work(studies)
-    discarded: set[tuple[str, float]] = set()
-    for study in studies:
-        runner.discard_if_forced(study, discarded)
-        execute(study)
-    table = Results.of(gather([(study, "") for study in studies])).table()
-    publish_all(studies)
+    with Command(guarded=False) as command:
+        command.begin(studies)
+        for study in studies:
+            command.execute(study)
+        table = Results.of(command.gather(command.finished)).table()
+        command.publish(studies)
     return table
+
+
+@dataclass
+class Command:
+    """The jobs of one `exp-radar run` or `run_study`."""
+
+    guarded: bool
+    finished: list[tuple[Study, str]] = field(default_factory=list)
+    _discarded: set[tuple[str, float]] = field(default_factory=set)
+
+    def __enter__(self) -> "Command":
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self.finished.clear()
+
+    def begin(self, studies: Sequence[Study]) -> None:
+        if studies:
+            require_work(studies)
+        for study in studies:
+            runner.discard_if_forced(study, self._discarded)
+
+    def execute(self, study: Study, label: str = "", replay: str = "") -> None:
+        runner.discard_if_forced(study, self._discarded)
+        execute(study, label)
+        self.finished.append((study, replay))
+
+    def gather(self, jobs: Sequence[tuple[Study, str]]) -> list[tuple[Series, list[Point]]]:
+        return gather(jobs)
+
+    def publish(self, studies: Sequence[Study]) -> None:
+        publish_all(studies)
 
 
 def require_work(studies: Sequence[Study]) -> None:

@@ -43,6 +43,10 @@ def _config(parser: ArgumentParser) -> None:
 
 def _stored(parser: ArgumentParser) -> None:
     parser.add_argument("studies", nargs="*", default=[], metavar="STUDY", help="default: all")
+    _runs_dir(parser)
+
+
+def _runs_dir(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--runs-dir", type=Path, default=Path("runs"), metavar="DIR", help="default: runs"
     )
@@ -135,6 +139,12 @@ def _replay(parser: ArgumentParser) -> None:
         "--snr-db", type=float, metavar="DB", help="needed if the config has several"
     )
     parser.add_argument("--save", type=Path, metavar="FILE", help="write the trial's data as .npz")
+
+
+def _delete(parser: ArgumentParser) -> None:
+    parser.add_argument("studies", nargs="+", metavar="STUDY")
+    _runs_dir(parser)
+    parser.add_argument("--yes", action="store_true", help="do not ask")
 
 
 _COMMANDS = {

@@ -54,6 +54,7 @@ class Config:
     n_jobs: int
     backend: Literal["local", "dask"]
     chunk_size: int
+    time_limit_s: float | None
     force: bool
     track: bool
     objective: str
@@ -151,7 +152,9 @@ class Config:
             # Adding zero turns −0.0 into 0.0.
             snr_db=tuple(sorted({round(level, 6) + 0.0 for level in levels})),
             trials=self.trials,
-            execution=Execution(self.n_jobs, self.backend, address, self.chunk_size, self.force),
+            execution=Execution(
+                self.n_jobs, self.backend, address, self.chunk_size, self.time_limit_s, self.force
+            ),
             track=self.track,
             objective=self.objective,
             objective_estimator=self.objective_estimator,

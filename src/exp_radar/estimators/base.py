@@ -11,6 +11,7 @@ from exp_radar.arrays import Array
 from exp_radar.errors import InputError, require
 from exp_radar.frontend.observation import Observation
 from exp_radar.model.radar import Radar
+from exp_radar.plugin import Plugin
 
 
 @dataclass(frozen=True)
@@ -33,7 +34,7 @@ class Estimate:
         return Estimate(**{k: change(np.asarray(v)) for k, v in values.items() if v is not None})
 
 
-class Estimator(ABC):
+class Estimator(Plugin, ABC):
     """Base of every estimator plugin: write `estimate`, for one trial."""
 
     #: Whether it reads `observation.pulses`; it is then skipped under `signal=paper`.

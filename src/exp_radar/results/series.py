@@ -35,6 +35,8 @@ class Series:
     sources: dict[str, str]
     bound_caveats: list[str]
     versions: dict[str, str]
+    #: The parts for which newer code exists: "estimator", "noise", "simulation" and so on.
+    older_code: tuple[str, ...] = ()
 
     @cached_property
     def id(self) -> str:
@@ -49,6 +51,11 @@ class Series:
     def settings(self) -> dict[str, Any]:
         """Every setting, under the key that overrides it."""
         return dict(_flatten({**self.config, "estimator": {self.estimator: self.options}}))
+
+    @property
+    def data_version(self) -> str:
+        """Series of one config saw the same trials only where this is the same."""
+        return ""
 
     @property
     def bound(self) -> str:

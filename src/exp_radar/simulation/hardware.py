@@ -11,10 +11,11 @@ from exp_radar.arrays import Array
 from exp_radar.errors import require
 from exp_radar.model.array import LinearArray
 from exp_radar.model.radar import Radar
+from exp_radar.plugin import Plugin
 from exp_radar.simulation.echo import Echo
 
 
-class Hardware(ABC):
+class Hardware(Plugin, ABC):
     """Base of every hardware-error plugin."""
 
     @abstractmethod

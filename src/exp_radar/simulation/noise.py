@@ -11,9 +11,10 @@ from scipy.linalg import toeplitz
 from exp_radar import limits
 from exp_radar.arrays import Array
 from exp_radar.errors import require
+from exp_radar.plugin import Plugin
 
 
-class Noise(ABC):
+class Noise(Plugin, ABC):
     """Base of every noise plugin."""
 
     @abstractmethod

@@ -12,12 +12,13 @@ from exp_radar.arrays import Array
 from exp_radar.errors import require, unknown
 from exp_radar.model.radar import Radar
 from exp_radar.model.scene import Scene
+from exp_radar.plugin import Plugin
 
 Fluctuation: TypeAlias = Literal["swerling0", "swerling1", "swerling2", "swerling3", "swerling4"]
 Values: TypeAlias = float | tuple[float, ...]
 
 
-class Scenario(ABC):
+class Scenario(Plugin, ABC):
     """Base of every scenario plugin."""
 
     @abstractmethod

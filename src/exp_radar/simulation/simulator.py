@@ -1,8 +1,9 @@
 """Reproducible trials of one configuration."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from functools import cached_property
+from typing import Any
 from zlib import crc32
 
 import numpy as np
@@ -14,6 +15,7 @@ from exp_radar.frontend.observation import Observation
 from exp_radar.frontend.separation import Window
 from exp_radar.model.radar import Radar
 from exp_radar.model.scene import Scene
+from exp_radar.plugin import ready
 from exp_radar.simulation.echo import Echo
 from exp_radar.simulation.hardware import Hardware
 from exp_radar.simulation.noise import Noise, White
@@ -45,6 +47,22 @@ class Simulator:
             "signal=paper has no front end, so frontend.window must be none",
         )
 
+    def __getstate__(self) -> dict[str, Any]:
+        """Without the plugins that are set up, since what they have loaded may not pickle."""
+        return {f.name: getattr(self, f.name) for f in fields(self)}
+
+    @cached_property
+    def ready_scenario(self) -> Scenario:
+        return ready(self.scenario)
+
+    @cached_property
+    def ready_noise(self) -> Noise:
+        return ready(self.noise)
+
+    @cached_property
+    def ready_hardware(self) -> dict[str, Hardware]:
+        return {name: ready(self.hardware[name]) for name in sorted(self.hardware)}
+
     @cached_property
     def n_targets(self) -> int:
         return len(self.scene(0).dod_deg)
@@ -52,7 +70,7 @@ class Simulator:
     def scene(self, trial: int) -> Scene:
         name = type(self.scenario).__name__
         with blaming(f"{name}.draw, in trial {trial}"):
-            drawn = self.scenario.draw(self._rng(trial, "scene"), self.radar)
+            drawn = self.ready_scenario.draw(self._rng(trial, "scene"), self.radar)
         require(isinstance(drawn, Scene), f"{name}.draw must return a Scene")
         values = [np.asarray(v, dtype=float) for v in (drawn.dod_deg, drawn.doa_deg, drawn.doppler)]
         gain, count = np.asarray(drawn.gain, dtype=complex), values[0].size
@@ -97,7 +115,7 @@ class Simulator:
     def bound_caveats(self) -> list[str]:
         """Why the Cramér-Rao bound is only a reference here; empty where it is exact."""
         with blaming(f"{type(self.noise).__name__}.covariance"):
-            gaussian = self.noise.covariance(self.radar.n_rx, self.radar.n_pulses) is not None
+            gaussian = self.ready_noise.covariance(self.radar.n_rx, self.radar.n_pulses) is not None
         caveats = {
             "noise not declared Gaussian": not gaussian,
             "hardware errors": bool(self.hardware),
@@ -108,14 +126,15 @@ class Simulator:
 
     def echo_and_noise(self, trial: int, scene: Scene, snr_db: float) -> tuple[Echo, NoiseSource]:
         echo = Echo.of(scene, self.radar)
-        for name in sorted(self.hardware):
+        for name, hardware in self.ready_hardware.items():
             with blaming(f"hardware.{name}, in trial {trial}"):
                 rng = self._rng(trial, f"hardware.{name}")
-                echo = self.hardware[name].distort(rng, self.radar, echo)
+                echo = hardware.distort(rng, self.radar, echo)
 
         def noise(shape: tuple[int, ...]) -> Array:
             with blaming(f"{type(self.noise).__name__}.draw, in trial {trial}"):
-                samples = np.asarray(self.noise.draw(self._rng(trial, "noise"), shape), complex)
+                drawn = self.ready_noise.draw(self._rng(trial, "noise"), shape)
+                samples = np.asarray(drawn, complex)
             require(
                 samples.shape == shape and np.isfinite(samples.sum()),
                 f"{type(self.noise).__name__}.draw must return finite samples of shape {shape}",

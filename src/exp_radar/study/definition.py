@@ -10,11 +10,12 @@ from typing import Any, Literal
 
 import numpy as np
 
+from exp_radar import limits
 from exp_radar.errors import describe, require
 from exp_radar.estimators.base import Estimator
 from exp_radar.results.series import Series
 from exp_radar.simulation.simulator import Simulator
-from exp_radar.study import identity, trials
+from exp_radar.study import bounds, identity, trials
 from exp_radar.study.source_files import module_sources
 
 _SAMPLED_SCENES = 50
@@ -22,13 +23,20 @@ _SAMPLED_SCENES = 50
 
 @dataclass(frozen=True)
 class Execution:
-    """How trials are computed. Nothing here changes a result."""
+    """How trials are computed. Nothing here changes an estimate."""
 
     n_jobs: int
     backend: Literal["local", "dask"]
     dask_address: str | None
     chunk_size: int
+    time_limit_s: float | None
     force: bool
+
+    def __post_init__(self) -> None:
+        require(
+            self.time_limit_s is None or 0 < self.time_limit_s <= limits.TRIAL_SECONDS,
+            f"time_limit_s must lie above 0 and within {limits.TRIAL_SECONDS:,}, or be null",
+        )
 
 
 @dataclass(frozen=True)
@@ -84,7 +92,7 @@ class Study:
             "frontend": {"window": simulator.window},
             "seed": simulator.seed,
         }
-        shared = module_sources(trials.__name__)
+        shared = module_sources(trials.__name__) | module_sources(bounds.__name__)
         for role, plugin in (plugins | hardware).items():
             shared |= identity.sources(role, plugin)
         caveats = simulator.bound_caveats()

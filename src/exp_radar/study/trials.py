@@ -1,4 +1,4 @@
-"""Simulate a chunk of trials, run the estimators on it and score them. Runs in the workers."""
+"""Run an estimator on a batch of trials, and score its answers."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields
@@ -10,12 +10,9 @@ from exp_radar.arrays import Array
 from exp_radar.estimators.base import Estimate, Estimator
 from exp_radar.frontend.observation import Observation
 from exp_radar.metrics import scoring
-from exp_radar.metrics.crb import cramer_rao_std
 from exp_radar.metrics.rows import TrialRows
 from exp_radar.model.radar import Radar
-from exp_radar.model.response import Response
 from exp_radar.model.scene import Scene
-from exp_radar.simulation.simulator import Simulator
 
 _LONGEST_MESSAGE = 500
 _LARGEST_ANGLE_DEG = 1e6  # so that squared errors stay finite
@@ -30,12 +27,6 @@ class Attempts:
     converged: Array
     failure: Array
     seconds: Array
-
-
-def bound(simulator: Simulator, truth: Scene, snr_db: float) -> Array:
-    radar = simulator.radar
-    covariance = simulator.noise.covariance(radar.n_rx, radar.n_pulses)
-    return cramer_rao_std(Response.of_pulses(radar), truth, 10 ** (-snr_db / 10), covariance)
 
 
 def attempt(estimator: Estimator, observations: Observation, n_targets: int) -> Attempts:

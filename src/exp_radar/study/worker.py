@@ -17,7 +17,8 @@ from exp_radar.errors import require
 from exp_radar.estimators.base import Estimator
 from exp_radar.metrics.rows import TrialRows
 from exp_radar.simulation.simulator import Simulator
-from exp_radar.study.trials import attempt, bound, score
+from exp_radar.study.bounds import bound
+from exp_radar.study.trials import attempt, score
 
 _warmed_up: set[str] = set()
 

@@ -1,0 +1,70 @@
+"""What the built-ins are called in stored results, and how often their results have changed.
+
+Raise a revision when, and only when, the same options and seed give other trial rows: stored
+results of the earlier one are then no longer extended. `tests/science/test_golden_trials.py`
+fails if that is forgotten.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+#: Of all that no one plugin owns: the simulator, the front end, the bound and scoring.
+CORE_REVISION = 1
+
+
+@dataclass(frozen=True)
+class BuiltIn:
+    """`target` is the stored name, which stays as it is when the class moves to another module.
+
+    `added` holds each option that earlier releases lacked, with the value that gives their results.
+    """
+
+    target: str
+    revision: int = 1
+    added: Mapping[str, Any] = field(default_factory=dict)
+
+
+_ALL = (
+    BuiltIn("exp_radar.estimators.beamformer.Beamformer"),
+    BuiltIn("exp_radar.estimators.esprit.Esprit"),
+    BuiltIn("exp_radar.estimators.masked_parafac.MaskedParafac"),
+    BuiltIn("exp_radar.estimators.ml.MaximumLikelihood"),
+    BuiltIn("exp_radar.estimators.music.Music"),
+    BuiltIn("exp_radar.estimators.parafac.Parafac"),
+    BuiltIn("exp_radar.estimators.polyphase.Polyphase"),
+    BuiltIn("exp_radar.estimators.propagator.Propagator"),
+    BuiltIn("exp_radar.estimators.unitary_esprit.UnitaryEsprit"),
+    BuiltIn("exp_radar.model.codes.Ddma"),
+    BuiltIn("exp_radar.model.codes.Hadamard"),
+    BuiltIn("exp_radar.model.codes.RandomPhase"),
+    BuiltIn("exp_radar.model.codes.Tdm"),
+    BuiltIn("exp_radar.simulation.hardware.Coupling"),
+    BuiltIn("exp_radar.simulation.hardware.GainPhase"),
+    BuiltIn("exp_radar.simulation.hardware.PhaseShifter"),
+    BuiltIn("exp_radar.simulation.noise.Clutter"),
+    BuiltIn("exp_radar.simulation.noise.Correlated"),
+    BuiltIn("exp_radar.simulation.noise.HeavyTailed"),
+    BuiltIn("exp_radar.simulation.noise.Unequal"),
+    BuiltIn("exp_radar.simulation.noise.White"),
+    BuiltIn("exp_radar.simulation.scenarios.Fixed"),
+    BuiltIn("exp_radar.simulation.scenarios.Pair"),
+    BuiltIn("exp_radar.simulation.scenarios.Random"),
+    BuiltIn("exp_radar.simulation.signals.Paper"),
+    BuiltIn("exp_radar.simulation.signals.Physical"),
+    BuiltIn("exp_radar.simulation.signals.Waveform"),
+)
+#: By the name of the class.
+BUILT_INS = {entry.target.rpartition(".")[2]: entry for entry in _ALL}
+
+
+def built_in(target: str) -> BuiltIn | None:
+    """The entry for a class's dotted path, in whichever of our modules it lies."""
+    return BUILT_INS.get(target.rpartition(".")[2]) if target.startswith("exp_radar.") else None
+
+
+def with_added_options(tree: dict[str, Any]) -> dict[str, Any]:
+    """A stored description, with the options that its built-ins have gained since."""
+    entry = built_in(str(tree.get("_target_")))
+    filled = {k: with_added_options(v) if isinstance(v, dict) else v for k, v in tree.items()}
+    return filled | {k: v for k, v in (entry.added if entry else {}).items() if k not in tree}
