@@ -46,7 +46,7 @@ class Point:
     converged: float
 
 
-def summarise(snr_db: float, rows: TrialRows) -> Point:
+def summarise(snr_db: float, rows: TrialRows, tolerance_deg: float = 1.0) -> Point:
     succeeded, count = ~rows.failed, len(rows.trial)
     all_errors = rows.errors_deg
     errors = all_errors[succeeded]
