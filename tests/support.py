@@ -20,9 +20,9 @@ import pytest
 from exp_radar.cli.main import main
 from exp_radar.metrics.summary import summarise
 from exp_radar.results.store import read_studies
-from exp_radar.results.tracking import local_uri
 from exp_radar.simulation.scenarios import Fixed
 from exp_radar.study import bounds, trials
+from exp_radar.tracking.tracker import local_uri
 
 ROOT = Path(__file__).parents[1]
 SEPARATED = Fixed((-30, 25), (-15, 20), (0.02, -0.05))

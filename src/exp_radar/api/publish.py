@@ -16,7 +16,7 @@ from exp_radar.results.chunks import DamagedError
 from exp_radar.results.files import digest, file_name
 from exp_radar.results.series import Series
 from exp_radar.results.store import read_study
-from exp_radar.results.tracking import Tracker, steps_per_db
+from exp_radar.tracking.tracker import Tracker, steps_per_db
 
 log = logging.getLogger(__name__)
 

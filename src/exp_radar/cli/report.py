@@ -14,7 +14,7 @@ from exp_radar.report.plain_formats import to_csv, to_markdown
 from exp_radar.report.tables import DEFAULT_METRICS, metric_tables, summary_tables
 from exp_radar.report.terminal import print_tables
 from exp_radar.results.store import read_studies
-from exp_radar.results.tracking import relocate
+from exp_radar.tracking.tracker import relocate
 
 log = logging.getLogger(__name__)
 

@@ -7,10 +7,10 @@ from argparse import Namespace
 
 from exp_radar.api.publish import track
 from exp_radar.errors import InputError, require
-from exp_radar.results import view
-from exp_radar.results.server import HOST, serve
 from exp_radar.results.store import read_studies
-from exp_radar.results.tracking import tracking_uri
+from exp_radar.tracking import view
+from exp_radar.tracking.server import HOST, serve
+from exp_radar.tracking.tracker import tracking_uri
 
 log = logging.getLogger(__name__)
 

@@ -1,1 +1,1 @@
-"""The record on disk, and the MLflow store derived from it."""
+"""The record on disk."""

@@ -17,9 +17,9 @@ import yaml
 
 from exp_radar.errors import require
 from exp_radar.metrics.summary import Point, headlines, is_always_resolved
-from exp_radar.results import view
 from exp_radar.results.files import file_name
 from exp_radar.results.series import Series
+from exp_radar.tracking import view
 
 if TYPE_CHECKING:
     from mlflow.entities import Run

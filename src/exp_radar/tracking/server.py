@@ -7,7 +7,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
-from exp_radar.results.tracking import MLFLOW_ENVIRONMENT
+from exp_radar.tracking.tracker import MLFLOW_ENVIRONMENT
 
 HOST = "127.0.0.1"
 
