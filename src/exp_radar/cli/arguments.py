@@ -159,4 +159,5 @@ _COMMANDS = {
     ),
     "replay": ("Rebuild one trial of a run in this process, with tracebacks.", _replay),
     "track": ("Bring MLflow up to date with the stored trials, or rebuild it.", _stored),
+    "delete": ("Remove a study's trials, reports and MLflow runs.", _delete),
 }
