@@ -5,21 +5,22 @@ import pytest
 from scipy import stats
 from support import NOISE_FREE, SEPARATED
 
-from exp_radar import Radar
+from exp_radar import Code, Radar, Scene, check_plugin
+from exp_radar.model.codes import Ddma, Hadamard, RandomPhase, Tdm
 from exp_radar.simulation.echo import Echo
 from exp_radar.simulation.hardware import Coupling, GainPhase, PhaseShifter
 from exp_radar.simulation.noise import Clutter, Correlated, HeavyTailed, Unequal, White
 from exp_radar.simulation.scenarios import Fixed, Random
-from exp_radar.simulation.signals import Paper
+from exp_radar.simulation.signals import Paper, Physical, Waveform
 from exp_radar.simulation.simulator import Simulator
 
 SMALL = Radar(n_tx=2, n_rx=4, n_pulses=16)
+SILENT = Fixed(0, 0, 0, power_db=-300)
 SIGNIFICANCE = 1e-3
 
 
 def noise_of(model, snr_db=0):
-    silent = Fixed(0, 0, 0, power_db=-300)
-    return Simulator(SMALL, silent, model).simulate(range(2000), snr_db)[1].pulses
+    return Simulator(SMALL, SILENT, model).simulate(range(2000), snr_db)[1].pulses
 
 
 @pytest.mark.parametrize("model", [White(), Correlated(), Unequal(), Clutter(), HeavyTailed(6)])
@@ -45,13 +46,91 @@ def test_unequal_powers_rise_evenly_in_db():
 
 
 def test_clutter_has_a_gaussian_spectrum():
-    samples = noise_of(Clutter(cnr_db=10, doppler_spread=0.03))
+    samples = Clutter(10, doppler_spread=0.03).draw(np.random.default_rng(0), (2000, 4, 16))
     doppler = np.linspace(-0.5, 0.5, 2001)
     spectrum = stats.norm.pdf(doppler, scale=0.03) * 10 / 11
     for lag in (1, 4, 9):
         expected = np.trapezoid(spectrum * np.cos(2 * np.pi * doppler * lag), doppler)
         measured = (samples[..., lag:] * samples[..., :-lag].conj()).mean()
         assert measured == pytest.approx(expected, abs=0.03)
+
+
+def across_pulses(samples):
+    flat = samples.reshape(-1, samples.shape[-1])
+    return flat.T @ flat.conj() / len(flat)
+
+
+def scatterers_covariance(radar, transmitters=slice(None)):
+    """Of default noise and clutter of spread 0.03, from the echoes of many point targets."""
+    sines, shares = np.meshgrid(np.arange(-4, 4) / 4, (np.arange(400) + 0.5) / 400)
+    dod_deg, doppler = np.degrees(np.arcsin(sines.ravel())), stats.norm.ppf(shares.ravel(), 0, 0.03)
+    echo = Echo.of(Scene(dod_deg, dod_deg, doppler, np.ones(doppler.size)), radar)
+    clutter = across_pulses(echo.slow * (echo.transmit[:, transmitters] @ echo.code[transmitters]))
+    return (np.eye(radar.n_pulses) + 10 * clutter / np.diag(clutter).mean()) / 11
+
+
+class Uneven(Code):
+    def matrix(self, n_tx, n_pulses):
+        return np.outer(np.arange(1, n_tx + 1), np.hanning(n_pulses)) * Ddma().matrix(
+            n_tx, n_pulses
+        )
+
+
+@pytest.mark.parametrize("signal", [Physical(), Waveform()])
+@pytest.mark.parametrize("code", [Ddma(), Ddma(1), Tdm(), Hadamard(), RandomPhase(), Uneven()])
+def test_clutter_is_the_echo_of_the_coded_transmission(code, signal):
+    radar = Radar(n_tx=3, n_rx=60, n_pulses=12, code=code, pulse_duration_s=1e-7)
+    simulator = Simulator(radar, SILENT, Clutter(10, 0.03), signal)
+    expected = scatterers_covariance(radar)
+    np.testing.assert_allclose(simulator.ready_noise.covariance(60, 12)[1], expected, atol=0.01)
+    measured = across_pulses(simulator.simulate(range(60), 0)[1].pulses)
+    np.testing.assert_allclose(measured, expected, atol=0.06 * np.abs(expected).max())
+
+
+def test_under_the_papers_signal_each_transmitter_has_its_own_clutter():
+    radar = Radar(n_tx=3, n_rx=60, n_pulses=12)
+    batch = Simulator(radar, SILENT, Clutter(10, 0.03), Paper()).simulate(range(60), 0)[1]
+    for m in range(3):
+        expected = scatterers_covariance(radar, [m])
+        np.testing.assert_allclose(across_pulses(batch.restored[:, m]), expected, atol=0.06)
+
+
+class CoupledClutter(Clutter):
+    def covariance(self, n_rx, n_pulses):
+        return Correlated().covariance(n_rx, n_pulses)[0], super().covariance(n_rx, n_pulses)[1]
+
+
+class Drift(White):
+    def covariance(self, n_rx, n_pulses):
+        return None, Correlated().covariance(n_pulses, n_rx)[0]
+
+
+class DriftingClutter(Clutter):
+    covariance = Drift.covariance
+
+
+def test_a_subclass_that_builds_on_clutter_is_coded_too():
+    radar = Radar(n_tx=3, n_rx=60, n_pulses=12, code=Tdm())
+    batch = Simulator(radar, SILENT, CoupledClutter(10, 0.03)).simulate(range(200), 0)[1]
+    np.testing.assert_allclose(across_pulses(batch.pulses), scatterers_covariance(radar), atol=0.06)
+    assert not [finding for finding in check_plugin(CoupledClutter()) if finding.problem]
+
+
+@pytest.mark.parametrize("signal", [Physical(), Paper()])
+def test_a_subclass_with_a_covariance_of_its_own_is_left_as_it_is(signal):
+    one, other = (
+        Simulator(SMALL, SILENT, noise, signal).simulate([0], 0)[1].channels
+        for noise in (Drift(), DriftingClutter())
+    )
+    np.testing.assert_array_equal(one, other)
+
+
+def test_check_finds_clutter_that_is_declared_coded_but_drawn_uncoded():
+    class Uncoded(Clutter):
+        def draw(self, rng, shape):
+            return Clutter().draw(rng, shape)
+
+    assert [found.check for found in check_plugin(Uncoded()) if found.problem] == ["covariance"]
 
 
 def test_heavy_tails_are_students():
@@ -115,6 +194,33 @@ def test_phase_shifter_rounds_to_its_states():
     assert 0.1 < np.abs(np.angle(code / radar.code_matrix)).max() <= np.pi / 8 + 1e-6
 
 
+def test_each_state_of_a_phase_shifter_has_one_error():
+    radar = Radar(n_tx=64, n_pulses=200, code=RandomPhase())
+    ideal = distorted(PhaseShifter(4), radar).code
+    shifter = PhaseShifter(4, state_gain_std_db=0.5, state_phase_std_deg=4)
+    errors = distorted(shifter, radar).code / ideal
+    same_state = np.isclose(ideal[:, :, None], ideal[:, None])
+    np.testing.assert_array_equal(np.isclose(errors[:, :, None], errors[:, None]), same_state)
+    assert len(np.unique(errors.round(9))) == 64 * 16
+    assert np.std(20 * np.log10(np.abs(errors))) == pytest.approx(0.5, rel=0.08)
+    assert np.std(np.angle(errors, deg=True)) == pytest.approx(4, rel=0.08)
+
+
+def test_state_errors_put_spurs_in_other_transmitters_bands():
+    radar = Radar()
+
+    def spurs(shifter, seed=0):
+        """Transmitter 0's power by Doppler bin, from its own shift on."""
+        code = distorted(shifter, radar, seed).code
+        return np.abs(np.fft.fft(code[0] / radar.code_matrix[0], norm="forward")) ** 2
+
+    assert spurs(PhaseShifter(6))[1:].max() < 1e-24
+    levels = np.mean([spurs(PhaseShifter(6, state_phase_std_deg=3), s) for s in range(300)], axis=0)
+    # It steps through 16 states, so the error's power is shared among 16 lines.
+    np.testing.assert_allclose(levels[5::5], np.radians(3) ** 2 / 16, rtol=0.25)
+    assert np.delete(levels, np.s_[::5]).max() < 1e-24
+
+
 def test_hardware_errors_leave_the_noise_and_scene_as_they_were():
     def noise(**options):
         simulator = Simulator(Radar(), SEPARATED, Correlated(), **options)
@@ -130,7 +236,6 @@ def test_hardware_errors_leave_the_noise_and_scene_as_they_were():
     [
         ({"noise": Clutter()}, True),
         ({"scenario": Fixed(0, 0, 0, fluctuation="swerling3")}, True),
-        ({"noise": HeavyTailed()}, False),
         ({"hardware": {"coupling": Coupling()}}, False),
         ({"scenario": Fixed(0, 0, 0, fluctuation="swerling2")}, False),
         ({"signal": Paper()}, False),

@@ -70,6 +70,11 @@ class Response:
             self.notch(np.concatenate([slow, dod_slope, slow, doppler_slope], axis=-2)),
         )
 
+    def slow_by_transmitter(self, parameters: Array) -> Array:
+        """The terms (..., tx, K, pulse) whose sum over transmitters is the slow-time factor."""
+        transmit, _, turning = self._phasors(parameters)
+        return self.notch(transmit.mT[..., None] * self.code[:, None] * turning[..., None, :, :])
+
     def notch(self, slow: Array) -> Array:
         return slow - slow @ self._unmixer @ self.code if self.notched else slow
 

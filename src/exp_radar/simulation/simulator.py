@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from functools import cached_property
+from math import hypot
 from typing import Any
 from zlib import crc32
 
@@ -17,10 +18,15 @@ from exp_radar.model.radar import Radar
 from exp_radar.model.scene import Scene
 from exp_radar.plugin import ready
 from exp_radar.simulation.echo import Echo
-from exp_radar.simulation.hardware import Hardware
-from exp_radar.simulation.noise import Noise, White
+from exp_radar.simulation.hardware import GainPhase, Hardware
+from exp_radar.simulation.noise import Noise, White, student_freedom
 from exp_radar.simulation.scenarios import Scenario
 from exp_radar.simulation.signals import NoiseSource, Physical, Signal
+
+# The hybrid bound takes minutes a chunk for more elements, transmit and receive together.
+_HYBRID_ELEMENTS = 512
+# It is taken at zero error, which is within 6% of its mean over errors up to these.
+_SMALL_GAIN_STD_DB, _SMALL_PHASE_STD_DEG = 1.5, 15.0
 
 
 @dataclass(frozen=True)
@@ -57,7 +63,8 @@ class Simulator:
 
     @cached_property
     def ready_noise(self) -> Noise:
-        return ready(self.noise)
+        """The noise of the raw pulses, in which all transmitters are heard."""
+        return self._noise_under(self.radar.code_matrix)
 
     @cached_property
     def ready_hardware(self) -> dict[str, Hardware]:
@@ -112,13 +119,24 @@ class Simulator:
             return truth, Observation(self.radar, records, window=self.window)
         return truth, Observation(self.radar, restored=records)
 
+    @property
+    def element_error_std(self) -> tuple[float, float]:
+        """Of the gains in dB and the phases in degrees, as far as the bound allows for them."""
+        return (
+            hypot(*(errors.gain_std_db for errors in self._element_errors)),
+            hypot(*(errors.phase_std_deg for errors in self._element_errors)),
+        )
+
     def bound_caveats(self) -> list[str]:
         """Why the Cramér-Rao bound is only a reference here; empty where it is exact."""
         with blaming(f"{type(self.noise).__name__}.covariance"):
             gaussian = self.ready_noise.covariance(self.radar.n_rx, self.radar.n_pulses) is not None
+        gain_std_db, phase_std_deg = self.element_error_std
+        large = gain_std_db > _SMALL_GAIN_STD_DB or phase_std_deg > _SMALL_PHASE_STD_DEG
         caveats = {
-            "noise not declared Gaussian": not gaussian,
-            "hardware errors": bool(self.hardware),
+            "noise not declared Gaussian": not gaussian and not student_freedom(self.ready_noise),
+            "hardware errors": len(self._element_errors) < len(self.hardware),
+            "large gain or phase errors": large,
             "pulse-to-pulse fading": self.scene(0).gain.ndim == 2,
             "signal=paper is not the physical model": not self.signal.has_pulses,
         }
@@ -133,8 +151,7 @@ class Simulator:
 
         def noise(shape: tuple[int, ...]) -> Array:
             with blaming(f"{type(self.noise).__name__}.draw, in trial {trial}"):
-                drawn = self.ready_noise.draw(self._rng(trial, "noise"), shape)
-                samples = np.asarray(drawn, complex)
+                samples = np.asarray(self._draw_noise(self._rng(trial, "noise"), shape), complex)
             require(
                 samples.shape == shape and np.isfinite(samples.sum()),
                 f"{type(self.noise).__name__}.draw must return finite samples of shape {shape}",
@@ -142,6 +159,38 @@ class Simulator:
             return samples * 10 ** (-snr_db / 20)
 
         return echo, noise
+
+    def _draw_noise(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
+        if self.signal.has_pulses or self.ready_noise is self._uncoded_noise:
+            return self.ready_noise.draw(rng, shape)
+        # Each transmitter has its own samples, and those hold the echo of its code alone.
+        return np.stack([noise.draw(rng, shape[1:]) for noise in self._noise_by_transmitter])
+
+    @cached_property
+    def _uncoded_noise(self) -> Noise:
+        return ready(self.noise)
+
+    @cached_property
+    def _noise_by_transmitter(self) -> list[Noise]:
+        return [self._noise_under(row[None]) for row in self.radar.code_matrix]
+
+    def _noise_under(self, code: Array) -> Noise:
+        method = f"{type(self.noise).__name__}.for_code"
+        with blaming(method):
+            noise = self._uncoded_noise.for_code(code)
+        require(isinstance(noise, Noise), f"{method} must return a Noise")
+        return noise
+
+    @property
+    def _element_errors(self) -> list[GainPhase]:
+        """What the hybrid bound covers. A subclass may distort in ways of its own."""
+        if self.radar.n_tx + self.radar.n_rx > _HYBRID_ELEMENTS:
+            return []
+        return [
+            hardware
+            for hardware in self.ready_hardware.values()
+            if isinstance(hardware, GainPhase) and type(hardware).distort is GainPhase.distort
+        ]
 
     def _rng(self, trial: int, stream: str) -> np.random.Generator:
         sequence = np.random.SeedSequence(self.seed, spawn_key=(trial, crc32(stream.encode())))
