@@ -3,6 +3,7 @@
 import pickle
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, fields, is_dataclass
+from functools import partial
 from typing import Any
 
 import cloudpickle
@@ -13,8 +14,9 @@ from exp_radar.errors import InputError
 from exp_radar.estimators.base import Estimator
 from exp_radar.frontend.observation import Observation
 from exp_radar.metrics.scoring import pair
-from exp_radar.model.codes import Code
+from exp_radar.model.codes import Code, Ddma
 from exp_radar.model.radar import Radar
+from exp_radar.plugin import Plugin, ready
 from exp_radar.simulation.hardware import Hardware
 from exp_radar.simulation.noise import Noise
 from exp_radar.simulation.scenarios import Fixed, Scenario
@@ -29,6 +31,8 @@ Checks = dict[str, Callable[[], object]]
 _NOISE_FREE_DB = 300.0
 # On Doppler bins for 80 pulses and for 60, so that the front end does not leak.
 _TARGETS = Fixed((-31.3, 24.6), (17.2, -12.9), (0.0, -0.05))
+# For the statistics of noise. The empty band makes the covariance of an echo complex.
+_SMALL_RADAR = Radar(n_tx=3, n_rx=4, n_pulses=16, code=Ddma(empty_bands=1))
 
 
 @dataclass(frozen=True)
@@ -39,8 +43,15 @@ class Finding:
 
 def check_plugin(plugin: Estimator | Scenario | Noise | Code | Hardware | Signal) -> list[Finding]:
     """Run the contract suite. Each finding names a check; its `problem` is None if that passed."""
+    # A run works with a copy that is set up, and sends the original to its workers.
+    working: Any = plugin
+    if isinstance(plugin, Plugin):
+        try:
+            working = ready(plugin)
+        except InputError as error:
+            return [Finding("set-up", str(error))]
     findings = []
-    for name, check in _checks(plugin).items():
+    for name, check in _checks(plugin, working).items():
         try:
             check()
             findings.append(Finding(name, None))
@@ -50,32 +61,39 @@ def check_plugin(plugin: Estimator | Scenario | Noise | Code | Hardware | Signal
     return findings
 
 
-def _checks(plugin: Any) -> Checks:
-    use: Callable[[Any], Any]
+def _checks(plugin: Any, working: Any) -> Checks:
+    own: Checks = {}
     if isinstance(plugin, Estimator):
-        use = lambda p: _answers(p, *next(_cases(p, 10.0))[1:])  # noqa: E731
-        own: Checks = {
-            "exact recovery": lambda: _recovers(plugin),
-            "read-only input": lambda: _leaves_input(plugin),
-            "batches": lambda: _batch_agrees(plugin),
+        own = {
+            "exact recovery": lambda: _recovers(plugin, working),
+            "read-only input": lambda: _leaves_input(working, *_noisy_case(plugin)),
+            "batches": lambda: _batch_agrees(working, *_noisy_case(plugin)),
         }
-    else:
-        use = lambda p: _simulated(_simulator_with(p))  # noqa: E731
-        own = {}
-        if isinstance(plugin, Noise):
-            own = {
-                "unit power": lambda: _has_unit_power(plugin),
-                "covariance": lambda: _colour(plugin),
-            }
+    elif isinstance(plugin, Noise):
+        own = {
+            "unit power": lambda: _has_unit_power(working.for_code(_SMALL_RADAR.code_matrix)),
+            "covariance": lambda: _colour(working.for_code(_SMALL_RADAR.code_matrix)),
+        }
     return {
-        "shapes": lambda: use(plugin),
+        "shapes": lambda: _job(plugin)(),
         **own,
-        "repeatability": lambda: _expect(_same(use(plugin), use(plugin)), "two calls differ"),
+        "repeatability": lambda: _repeats(_job(plugin)),
         "pickling": lambda: _expect(
-            _same(use(plugin), use(_pickled_copy(plugin))),
+            _same(_job(plugin)(), _job(_pickled_copy(plugin))()),
             "a pickled copy gives other results",
         ),
     }
+
+
+def _job(plugin: Any) -> Callable[[], Any]:
+    """Set the plugin up as a worker would, and return a few trials' work with it."""
+    if isinstance(plugin, Estimator):
+        return partial(_answers, ready(plugin), *_noisy_case(plugin))
+    return partial(_simulated, _simulator_with(plugin))
+
+
+def _repeats(job: Callable[[], Any]) -> None:
+    _expect(_same(job(), job()), "two calls differ")
 
 
 def _expect(condition: object, problem: str) -> None:
@@ -110,6 +128,11 @@ def _cases(estimator: Estimator, snr_db: float) -> Iterator[tuple[Array, Observa
     _expect(served, "it skips every configuration of the suite")
 
 
+def _noisy_case(estimator: Estimator) -> tuple[Observation, int]:
+    _, batch, n_targets = next(_cases(estimator, 10.0))
+    return batch, n_targets
+
+
 def _answers(estimator: Estimator, batch: Observation, n_targets: int) -> Array:
     attempts = checked(solver(estimator, n_targets)(batch), len(batch), n_targets)
     _expect(not attempts.failure.any(), "it returned NaN on an easy scene")
@@ -121,17 +144,15 @@ def _error_deg(reference: Array, angles: Array) -> float:
     return np.abs(paired - reference).max()
 
 
-def _recovers(estimator: Estimator) -> None:
+def _recovers(estimator: Estimator, working: Estimator) -> None:
     allowed = 1e-5 if estimator.exact else 1.0
     hint = "; if it is approximate by design, set `exact = False`" if estimator.exact else ""
     for truth, batch, n_targets in _cases(estimator, _NOISE_FREE_DB):
-        error = _error_deg(truth, _answers(estimator, batch, n_targets))
+        error = _error_deg(truth, _answers(working, batch, n_targets))
         _expect(error <= allowed, f"off by {error:.2g}° without noise, over {allowed:g}°{hint}")
 
 
-def _leaves_input(estimator: Estimator) -> None:
-    _, batch, n_targets = next(_cases(estimator, 10.0))
-
+def _leaves_input(estimator: Estimator, batch: Observation, n_targets: int) -> None:
     def state() -> tuple[Array, ...]:
         return batch.pulses.copy(), batch.channels.copy(), batch.restored.copy()
 
@@ -140,8 +161,7 @@ def _leaves_input(estimator: Estimator) -> None:
     _expect(_same(before, state()), "it changed its input")
 
 
-def _batch_agrees(estimator: Estimator) -> None:
-    _, batch, n_targets = next(_cases(estimator, 10.0))
+def _batch_agrees(estimator: Estimator, batch: Observation, n_targets: int) -> None:
     singles = checked(Estimator.estimate_batch(estimator, batch, n_targets), len(batch), n_targets)
     error = _error_deg(singles.targets[:, :2], _answers(estimator, batch, n_targets))
     _expect(error < 1e-6, f"a batch and its trials one by one differ by {error:.2g}°")
