@@ -1,10 +1,13 @@
 """The error that a user's mistake raises."""
 
 import traceback
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
 from pathlib import Path
+
+#: Each is told which plugin code is about to run, and an empty text when it has returned.
+witnesses: list[Callable[[str], None]] = []
 
 
 class InputError(ValueError):
@@ -27,10 +30,23 @@ def describe(error: BaseException) -> str:
 
 
 @contextmanager
+def witnessed(what: str) -> Iterator[None]:
+    """Have `what` named if it ends the process."""
+    for witness in witnesses:
+        witness(what)
+    try:
+        yield
+    finally:
+        for witness in witnesses:
+            witness("")
+
+
+@contextmanager
 def blaming(what: str) -> Iterator[None]:
     """Report an exception from a plugin as a mistake in `what`."""
     try:
-        yield
+        with witnessed(what):
+            yield
     except InputError:
         raise
     except Exception as error:

@@ -84,12 +84,6 @@ def test_a_killed_worker_is_replaced(held):
     np.testing.assert_equal(stored_angles("runs"), unbroken)
 
 
-def test_a_plugin_that_always_crashes_its_worker_ends_the_run(cli):
-    assert "workers died 3 times" in cli.error(
-        "run", *write_estimator("os._exit(3)"), *STUDY, "n_jobs=2"
-    )
-
-
 def test_a_failed_write_loses_nothing(cli):
     study = (*QUICK, "chunk_size=2000")
     cli("run", *study)

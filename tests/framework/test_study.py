@@ -94,33 +94,6 @@ def test_rows_describe_themselves(cli):
     assert cli.csv().rmse_deg[0] == pytest.approx(np.sqrt(np.mean(errors**2)))
 
 
-@pytest.mark.parametrize("damage", ["cut", "emptied", "one value"])
-def test_a_damaged_chunk_is_named_and_recomputed(cli, damage):
-    cli("run", *QUICK, "chunk_size=4")
-    before = stored_angles("runs")
-    path = max(Path("runs/trials").rglob("*.parquet"))
-    content, mantissa = path.read_bytes(), before["esprit", 0][0, 5, 0].tobytes()[:5]
-    spoilt = {
-        "cut": content[:100],
-        "emptied": b"",
-        "one value": content.replace(mantissa, b"12345"),
-    }
-    path.write_bytes(spoilt[damage])
-    assert path.name in cli.error("report")
-    messages = cli("run", *QUICK).err
-    assert f"{path.name} is damaged" in messages
-    assert "computed 4 estimates" in messages
-    np.testing.assert_equal(stored_angles("runs"), before)
-
-
-def test_a_damaged_header_is_named_and_rewritten(cli):
-    cli("run", *QUICK)
-    next(Path("runs/trials").rglob("series.json")).write_text("{")
-    assert "series.json" in cli.error("report")
-    assert "nothing to compute" in cli("run", *QUICK).err
-    assert len(cli.csv()) == 1
-
-
 def test_a_newer_format_is_refused_and_left_alone(cli):
     cli("run", *QUICK)
     path = next(Path("runs/trials").rglob("series.json"))

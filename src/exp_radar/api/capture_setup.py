@@ -23,6 +23,7 @@ from exp_radar.config.schema import Config
 from exp_radar.errors import InputError, require
 from exp_radar.estimators.base import Estimator
 from exp_radar.model.radar import Radar
+from exp_radar.plugin import ready
 
 log = logging.getLogger(__name__)
 
@@ -40,7 +41,8 @@ class Recording:
     def estimator(self) -> tuple[str, Estimator]:
         estimators = self.config.plugins("estimator")
         require(len(estimators) == 1, f"choose one estimator, not {len(estimators)}")
-        return next(iter(estimators.items()))
+        ((name, estimator),) = estimators.items()
+        return name, ready(estimator)
 
     def ranging(self, waveform: Literal["fmcw", "pulse"] | None) -> Ranging:
         n_samples = self.capture.size("sample") if self.capture.has("sample") else None

@@ -5,9 +5,11 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from exp_radar.captures import saved_trial
+from exp_radar.errors import witnessed
 from exp_radar.frontend.observation import Observation
 from exp_radar.metrics.rows import TrialRows
 from exp_radar.model.scene import Scene
+from exp_radar.plugin import ready
 from exp_radar.simulation.signals import Waveform
 from exp_radar.study import bounds, identity, trials
 from exp_radar.study.definition import Study
@@ -30,7 +32,9 @@ class Replay:
     def run(self, estimator: str) -> TrialRows:
         """The trial's row. Whatever the estimator raises is let through."""
         simulator, n_targets = self.study.simulator, self.study.simulator.n_targets
-        estimate = trials.solver(self.study.estimators[estimator], n_targets)(self.batch)
+        solve = trials.solver(ready(self.study.estimators[estimator]), n_targets)
+        with witnessed(f"estimator.{estimator}"):
+            estimate = solve(self.batch)
         bound = bounds.bound(simulator, self.truth, self.snr_db)
         attempts = trials.checked(estimate, 1, n_targets)
         return trials.score([self.trial], self.truth, bound, attempts, simulator.radar)

@@ -5,23 +5,27 @@ import math
 import shlex
 import sys
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass, field
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from exp_radar.api.settings import compose
-from exp_radar.errors import require
+from exp_radar.errors import InputError, require
 from exp_radar.metrics.summary import HEADLINES, Point, headlines
 from exp_radar.results.series import Series
 from exp_radar.results.store import read_study
-from exp_radar.study import runner
+from exp_radar.study import identity, runner, worker
 from exp_radar.study.definition import Study
+from exp_radar.study.lifetime import last_words
+from exp_radar.study.resuming import Resumption
+from exp_radar.study.session import Session
 
 if TYPE_CHECKING:
     import pandas as pd
 
 log = logging.getLogger(__name__)
+
+_ISOLATE = "With time_limit_s or n_jobs=2, an estimator's crash costs only its trial"
 
 
 def run_study(
@@ -43,41 +47,110 @@ def run_study(
         command.begin(studies)
         for study in studies:
             command.execute(study)
-        table = Results.of(command.gather(command.finished)).table()
+        curves = command.gather(command.finished)
         command.publish(studies)
-    return table
+    return Results.of(curves).table()
 
 
-@dataclass
 class Command:
-    """The jobs of one `exp-radar run` or `run_study`."""
+    """The jobs of one `exp-radar run` or `run_study`, each with the command that replays it.
 
-    guarded: bool
-    finished: list[tuple[Study, str]] = field(default_factory=list)
-    _discarded: set[tuple[str, float]] = field(default_factory=set)
+    If `guarded`, the user's estimators never run in this process. Leaving the context raises
+    if an estimator could not finish, so the others' results are shown and published first.
+    """
+
+    def __init__(self, guarded: bool) -> None:
+        self.finished: list[tuple[Study, str]] = []
+        self._session = Session(owns_process=guarded)
+        self._unfinished: dict[str, None] = {}
+        self._advice = ""
+        self._cleanup = ExitStack()
 
     def __enter__(self) -> "Command":
+        self._cleanup.enter_context(last_words(lambda: self._advice))
+        self._cleanup.callback(worker.release, self._session.id)
         return self
 
-    def __exit__(self, *error: object) -> None:
-        self.finished.clear()
+    def __exit__(self, error_type: type[BaseException] | None, *error: object) -> None:
+        self._cleanup.close()
+        if error_type is None and self._unfinished:
+            raise InputError(
+                f"{', '.join(self._unfinished)} did not finish; all other results are kept, "
+                "and the same command goes on from them"
+            )
+
+    def __getstate__(self) -> dict[str, Any]:
+        """For a launcher's other processes."""
+        return vars(self) | {"_cleanup": ExitStack()}
 
     def begin(self, studies: Sequence[Study]) -> None:
         if studies:
             require_work(studies)
         for study in studies:
-            runner.discard_if_forced(study, self._discarded)
+            runner.discard_if_forced(study, self._session)
 
     def execute(self, study: Study, label: str = "", replay: str = "") -> None:
-        runner.discard_if_forced(study, self._discarded)
-        execute(study, label)
+        """Compute and store whatever the study lacks."""
+        label = f"{study.name} {label}".strip()
+        self._advice = ". Finished trials are kept. " + (
+            f"To see the trial, add --trial and --snr-db to\n  {replay}" if replay else _ISOLATE
+        )
+        runner.discard_if_forced(study, self._session)
+        with identity.running(study.plugins):
+            for warning in study.warnings():
+                log.warning("%s", warning)
         self.finished.append((study, replay))
+        if not study.series:
+            return
+        with _progress_bar(label) as progress:
+            tally = runner.run(study, self._session, progress)
+        for name, stop in tally.abandoned.items():
+            self._unfinished[name] = None
+            hint = _replay_hint(replay, stop.trial, stop.snr_db)
+            log.warning("leaving %s unfinished: it %s%s", name, stop.reason, hint)
+        if tally.computed or tally.abandoned:
+            log.info("%s: computed %d estimates, reused %d", label, tally.computed, tally.reused)
+        else:
+            log.info(
+                "%s: nothing to compute, all %d estimates are already stored", label, tally.reused
+            )
 
     def gather(self, jobs: Sequence[tuple[Study, str]]) -> list[tuple[Series, list[Point]]]:
-        return gather(jobs)
+        """The trials and SNRs that the studies ask for, though more may be stored."""
+        # Jobs can share a series, each with its own SNRs or number of trials.
+        merged: dict[str, tuple[Series, dict[float, Point]]] = {}
+        for study, replay in sorted(jobs, key=lambda job: job[0].trials):
+            if not self.finished:  # a launcher's other processes chose the series
+                Resumption(study)
+            for series in study.series.values():
+                points = series.curve(study.snr_db, study.trials)
+                _warn_of_failures(series, points, study.trials, replay)
+                if not _is_whole(study, points):
+                    self._unfinished[series.estimator] = None
+                for point in points:
+                    merged.setdefault(series.id, (series, {}))[1][point.snr_db] = point
+        return [(series, [points[s] for s in sorted(points)]) for series, points in merged.values()]
 
     def publish(self, studies: Sequence[Study]) -> None:
-        publish_all(studies)
+        """Publish each named study once, and say where its results are."""
+        from exp_radar.api.publish import publish, report_folder
+
+        for runs_dir, name in dict.fromkeys((s.runs_dir, s.name) for s in studies if s.series):
+            jobs = [study for study in studies if (study.runs_dir, study.name) == (runs_dir, name)]
+            ran = {series.id for study in jobs for series in study.series.values()}
+            stored = read_study(runs_dir, name)
+            stored.warn_of_damage()
+            for note in stored.notes():
+                log.info("%s", note)
+            if not (featured := [series for series in stored.current if series.id in ran]):
+                continue
+            log.info("trial rows: %s", featured[0].folder.parent)
+            if any(study.track for study in jobs):
+                publish(runs_dir, name, featured)
+                log.info("tables and figures: %s", report_folder(runs_dir, name))
+                log.info(
+                    "compare in MLflow: exp-radar ui --runs-dir %s", shlex.quote(str(runs_dir))
+                )
 
 
 def require_work(studies: Sequence[Study]) -> None:
@@ -85,69 +158,28 @@ def require_work(studies: Sequence[Study]) -> None:
     require(any(study.series for study in studies), "no estimator can run: " + "; ".join(reasons))
 
 
-def execute(study: Study, label: str = "") -> None:
-    """Compute and store whatever the study lacks."""
-    label = f"{study.name} {label}".strip()
-    for warning in study.warnings():
-        log.warning("%s", warning)
-    if not study.series:
-        return
-    with _progress_bar(label) as progress:
-        computed = runner.run(study, progress)
-    wanted = len(study.series) * len(study.snr_db) * study.trials
-    if computed:
-        log.info("%s: computed %d estimates, reused %d", label, computed, max(wanted - computed, 0))
-    else:
-        log.info("%s: nothing to compute, all %d estimates are already stored", label, wanted)
+def _is_whole(study: Study, points: list[Point]) -> bool:
+    return sum(point.trials for point in points) == len(study.snr_db) * study.trials
 
 
-def gather(jobs: Sequence[tuple[Study, str]]) -> list[tuple[Series, list[Point]]]:
-    """The trials and SNRs that the studies ask for, though more may be stored.
-
-    Each comes with the command that replays its trials, for the warning about failures.
-    """
-    # Jobs can share a series, each with its own SNRs or number of trials.
-    merged: dict[str, tuple[Series, dict[float, Point]]] = {}
-    for study, replay in sorted(jobs, key=lambda job: job[0].trials):
-        curves = [(s, s.curve(study.snr_db, study.trials)) for s in study.series.values()]
-        _warn_of_failures(study, curves, replay)
-        for series, points in curves:
-            merged.setdefault(series.id, (series, {}))[1].update({p.snr_db: p for p in points})
-    return [(series, [points[snr] for snr in sorted(points)]) for series, points in merged.values()]
-
-
-def publish_all(studies: Sequence[Study]) -> None:
-    """Publish each named study once, and say where its results are."""
-    from exp_radar.api.publish import publish, report_folder
-
-    for runs_dir, name in dict.fromkeys((s.runs_dir, s.name) for s in studies if s.series):
-        jobs = [study for study in studies if (study.runs_dir, study.name) == (runs_dir, name)]
-        featured = list({s.id: s for study in jobs for s in study.series.values()}.values())
-        log.info("trial rows: %s", featured[0].folder.parent)
-        if superseded := read_study(runs_dir, name).superseded:
-            log.info("%d results of superseded code are kept: report --superseded", len(superseded))
-        if any(study.track for study in jobs):
-            publish(runs_dir, name, featured)
-            log.info("tables and figures: %s", report_folder(runs_dir, name))
-            log.info("compare in MLflow: exp-radar ui --runs-dir %s", shlex.quote(str(runs_dir)))
+def _warn_of_failures(series: Series, points: list[Point], trials: int, replay: str) -> None:
+    if failing := [point for point in points if point.failures]:
+        rows = series.rows(snr_db := failing[0].snr_db, trials)
+        first = rows.failed.argmax()
+        log.warning(
+            "%s failed in %d of %d trials, first in trial %d at %g dB: %s%s",
+            series.estimator,
+            sum(point.failures for point in points),
+            sum(point.trials for point in points),
+            rows.trial[first],
+            snr_db,
+            rows.failure[first],
+            _replay_hint(replay, rows.trial[first], snr_db),
+        )
 
 
-def _warn_of_failures(study: Study, results: list[tuple[Series, list[Point]]], replay: str) -> None:
-    for series, points in results:
-        if failing := [point for point in points if point.failures]:
-            rows = series.rows(snr_db := failing[0].snr_db, study.trials)
-            first = rows.failed.argmax()
-            trial = rows.trial[first]
-            log.warning(
-                "%s failed in %d of %d trials, first in trial %d at %g dB: %s%s",
-                series.estimator,
-                sum(point.failures for point in points),
-                sum(point.trials for point in points),
-                trial,
-                snr_db,
-                rows.failure[first],
-                f"\n  {replay} --trial {trial} --snr-db={snr_db:.12g}" if replay else "",
-            )
+def _replay_hint(replay: str, trial: int, snr_db: float) -> str:
+    return f"\n  {replay} --trial {trial} --snr-db={snr_db:.12g}" if replay else ""
 
 
 def objective(study: Study) -> float:
@@ -156,7 +188,10 @@ def objective(study: Study) -> float:
     name = study.objective_estimator or next(iter(study.estimators))
     if name not in study.series:
         return worst
-    values = headlines(study.series[name].curve(study.snr_db, study.trials))
+    points = study.series[name].curve(study.snr_db, study.trials)
+    if not _is_whole(study, points):
+        return worst
+    values = headlines(points)
     value = float(values[HEADLINES[study.objective]])
     # An optimiser would otherwise learn to fail on the hard trials.
     omits_failures = study.objective.startswith(("rmse", "seconds")) and values["total_failures"]

@@ -15,12 +15,18 @@ from exp_radar.model.scene import Scene
 from exp_radar.report import digits
 from exp_radar.report.tables import Cell, Table
 from exp_radar.report.terminal import print_tables
+from exp_radar.study.lifetime import last_words
 
 log = logging.getLogger(__name__)
 
 
 def main(arguments: Namespace) -> int:
     """Exits with 1 if an estimator fails on the trial."""
+    with last_words(lambda: ""):
+        return _replay(arguments)
+
+
+def _replay(arguments: Namespace) -> int:
     snr = {} if arguments.snr_db is None else {"snr_db": arguments.snr_db}
     study = Composer(arguments.config_dir).compose(arguments.overrides, snr).build_study()
     require(len(study.snr_db) == 1, "the config has several SNRs; choose one with --snr-db")

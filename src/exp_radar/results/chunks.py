@@ -2,6 +2,8 @@
 
 import json
 import re
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
@@ -35,7 +37,7 @@ def check_format(path: Path, header: dict[str, Any]) -> None:
 def trials_of(path: Path) -> range | None:
     """The trials that a chunk's name promises; None for any other file."""
     match = re.fullmatch(r"([0-9]{8})-([0-9]{8})\.parquet", path.name)
-    return range(int(match[1]), int(match[2]) + 1) if match else None
+    return range(int(match[1]), int(match[2]) + 1) if match and path.is_file() else None
 
 
 def write_chunk(folder: Path, rows: TrialRows, header: dict[str, Any]) -> None:
@@ -49,23 +51,37 @@ def write_chunk(folder: Path, rows: TrialRows, header: dict[str, Any]) -> None:
     write_atomically(folder / name, sink.getvalue().to_pybytes())
 
 
-def read_chunk(path: Path) -> TrialRows:
+def read_header(path: Path) -> dict[str, Any]:
+    with _opened(path) as (_, header):
+        return header
+
+
+def read_chunk(path: Path, check_origin: Callable[[dict[str, Any]], None]) -> TrialRows:
+    """`check_origin` gets the header, and raises ValueError if the chunk belongs elsewhere."""
+    with _opened(path) as (file, header):
+        check_origin(header)
+        table = file.read(use_threads=False)
+        rows = TrialRows(*(_from_arrow(table[field.name]) for field in fields(TrialRows)))
+        if _checksum(rows) != header["checksum"]:
+            raise ValueError("its checksum does not match")
+        promised = trials_of(path) or ()
+        if len(promised) != len(rows.trial) or rows.trial.tolist() != list(promised):
+            raise ValueError("it does not hold the trials in its name")
+    return rows
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[tuple[Any, dict[str, Any]]]:
     content = path.read_bytes()
     try:
         file = pq.ParquetFile(pa.BufferReader(content))
         header = json.loads(file.schema_arrow.metadata[_METADATA_KEY])
         check_format(path, header)
-        table = file.read(use_threads=False)
-        rows = TrialRows(*(_from_arrow(table[field.name]) for field in fields(TrialRows)))
-        if _checksum(rows) != header["checksum"]:
-            raise ValueError("its checksum does not match")
-        if rows.trial.tolist() != list(trials_of(path) or ()):
-            raise ValueError("it does not hold the trials in its name")
+        yield file, header
     except InputError:
         raise
     except (pa.ArrowException, OSError, ValueError, KeyError, TypeError) as error:
         raise DamagedError(f"{path} is damaged ({str(error).partition(chr(10))[0]})") from error
-    return rows
 
 
 def _checksum(rows: TrialRows) -> int:

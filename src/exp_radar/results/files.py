@@ -17,6 +17,12 @@ def digest(value: Any) -> str:
 
 def file_name(text: str) -> str:
     """One harmless path component, distinct for distinct texts even where case is ignored."""
+    reserved_by_windows = re.fullmatch(r"con|prn|aux|nul|(com|lpt)[0-9]", text)
+    return f"{text}-{digest(text)[:8]}" if reserved_by_windows else first_file_name(text)
+
+
+def first_file_name(text: str) -> str:
+    """The name that release 0.1 gave, under which its results are still found."""
     if re.fullmatch(r"[a-z0-9][a-z0-9_-]{0,63}", text):
         return text
     plain = unicodedata.normalize("NFKD", text).encode("ascii", "ignore").decode().lower()

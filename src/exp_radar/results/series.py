@@ -2,9 +2,10 @@
 
 import json
 import logging
+import math
 import time
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -15,17 +16,27 @@ import numpy as np
 from exp_radar import limits
 from exp_radar.metrics.rows import TrialRows
 from exp_radar.metrics.summary import Point, summarise
-from exp_radar.results import chunks
+from exp_radar.results import chunks, code_versions
+from exp_radar.results.code_versions import Version
 from exp_radar.results.files import digest, file_name, write_atomically
+from exp_radar.results.revisions import built_in, with_added_options
 
 log = logging.getLogger(__name__)
 
-_summaries: dict[Path, tuple[int, Point]] = {}
+HEADER_FILE = "series.json"
+_NAMING = ("study", "estimator", "options", "config", "sources")
+_FIRST_FIELDS = (*_NAMING, "bound_caveats", "versions")
+_LATER_FIELDS = ("bound_kind", "band", "last_run", "checked", "changed")
+
+_summaries: dict[Path, tuple[int, Point | None]] = {}
 
 
 @dataclass(frozen=True)
 class Series:
-    """`config` decides the data and `options` the estimator; `sources` hashes the code of both."""
+    """`config` decides the data, `options` the estimator, and `code` is the version of each part.
+
+    `sources` only sets the id apart from those of other versions, and never changes.
+    """
 
     runs_dir: Path
     study: str
@@ -35,17 +46,47 @@ class Series:
     sources: dict[str, str]
     bound_caveats: list[str]
     versions: dict[str, str]
+    code: dict[str, Version]
+    #: The name of the bound, unless it is the plain deterministic one.
+    bound_kind: str = ""
+    #: The code's `doppler_limit`, `channel_width` and `n_snapshots`; release 0.1 stored none.
+    band: dict[str, float] = field(default_factory=dict)
+    last_run: float = 0.0
+    #: When its rows were last known to be what the code gives.
+    checked: float = 0.0
+    #: When each part was found to give other results, although its version was the same.
+    changed: dict[str, float] = field(default_factory=dict)
+
+    # What the store finds, and does not keep.
+    found_in: Path | None = None
     #: The parts for which newer code exists: "estimator", "noise", "simulation" and so on.
     older_code: tuple[str, ...] = ()
+    #: SNRs to leave out, because another series has replaced them.
+    hidden_snrs: frozenset[float] = frozenset()
+
+    @classmethod
+    def from_header(cls, folder: Path, header: Mapping[str, Any]) -> "Series":
+        values = {name: header[name] for name in _FIRST_FIELDS}
+        values |= {name: header[name] for name in _LATER_FIELDS if name in header}
+        values |= {name: with_added_options(header[name]) for name in ("options", "config")}
+        code = {part: Version(**version) for part, version in header.get("code", {}).items()}
+        values["code"] = code or code_versions.of_first_release(header)
+        values |= {name: float(values.get(name, 0)) for name in ("last_run", "checked")}
+        return cls(runs_dir=folder.parents[2], found_in=folder, **values)
 
     @cached_property
     def id(self) -> str:
-        return digest([self.study, self.estimator, self.options, self.config, self.sources])
+        return _id(vars(self))
+
+    @cached_property
+    def key(self) -> str:
+        """The same for every version of the code: it stands for the estimator and configuration."""
+        return digest([self.estimator, self.options, self.config])
 
     @cached_property
     def folder(self) -> Path:
         name = f"{file_name(self.estimator)}-{self.id}"
-        return self.runs_dir / "trials" / file_name(self.study) / name
+        return self.found_in or self.runs_dir / "trials" / file_name(self.study) / name
 
     @cached_property
     def settings(self) -> dict[str, Any]:
@@ -53,36 +94,56 @@ class Series:
         return dict(_flatten({**self.config, "estimator": {self.estimator: self.options}}))
 
     @property
+    def code_version(self) -> str:
+        """A short name for the code that began the series."""
+        return digest(self.sources)[:8]
+
+    @property
     def data_version(self) -> str:
         """Series of one config saw the same trials only where this is the same."""
-        return ""
+        parts = [part for part in self.older_code if part != code_versions.ESTIMATOR]
+        older = [(self.code[part].revisions, self.code[part].reach) for part in parts]
+        return digest(older)[:8] if older else ""
 
     @property
     def bound(self) -> str:
         caveats = "; ".join(self.bound_caveats)
-        return f"reference only ({caveats})" if caveats else "exact"
+        return f"reference only ({caveats})" if caveats else self.bound_kind or "exact"
 
-    def mark_run(self) -> None:
-        """Create the series, or note that its code is the newest."""
-        header = {"format_version": chunks.FORMAT_VERSION, **self._header, "last_run": time.time()}
-        write_atomically(self.folder / "series.json", json.dumps(header, indent=1).encode())
+    def save_header(self) -> None:
+        header = {"format_version": chunks.FORMAT_VERSION, **self._header}
+        write_atomically(self.folder / HEADER_FILE, json.dumps(header, indent=1).encode())
 
     def append(self, snr_db: float, rows: TrialRows) -> None:
         chunks.write_chunk(self._point(snr_db), rows, {**self._header, "snr_db": snr_db})
 
-    def missing(self, snr_db: float, trials: int) -> list[range]:
-        """The trials still to compute. Reads what is stored, and sets damaged chunks aside."""
-        gaps, covered = [], 0
-        for path, held in self._chunks(snr_db):
+    def missing(self, snr_db: float, trials: int, is_void: Callable[[str], bool]) -> list[range]:
+        """The trials still to compute. Reads what is stored, and sets damaged chunks aside.
+
+        So too a trial whose failure `is_void`, being no longer the method's own.
+        """
+        for path, _ in self._chunks(snr_db):
             try:
-                chunks.read_chunk(path)
+                rows = self._read(path, snr_db)
             except chunks.DamagedError as error:
                 log.warning("%s; computing it again", error)
                 self._set_aside(path)
                 continue
             except FileNotFoundError:  # another process has just set it aside
                 continue
-            gaps.append(range(covered, min(held.start, trials)))
+            failed: list[int] = np.flatnonzero(rows.failed & (rows.trial < trials)).tolist()
+            if void := [index for index in failed if is_void(rows.failure[index])]:
+                for start, stop in zip([-1, *void], [*void, len(rows.trial)], strict=True):
+                    if stop > start + 1:
+                        self.append(snr_db, rows.take(slice(start + 1, stop)))
+                self._set_aside(path)
+        return self.gaps(snr_db, trials)
+
+    def gaps(self, snr_db: float, trials: int = 0) -> list[range]:
+        """The trials that no file holds: below `trials`, or else below the last one stored."""
+        gaps, covered = [], 0
+        for _, held in self._chunks(snr_db):
+            gaps.append(range(covered, min(held.start, trials or held.start)))
             covered = max(covered, held.stop)
         return [gap for gap in (*gaps, range(covered, trials)) if gap]
 
@@ -91,58 +152,87 @@ class Series:
         self._set_aside(self._point(snr_db))
 
     def snr_points(self) -> list[float]:
-        folders = {path.parent.name for path in self._all_chunks()}
-        return sorted(float(name.removeprefix("snr_")) for name in folders)
+        levels = (snr_of(folder) for folder in self.folder.glob("snr_*"))
+        shown = {level for level in levels if level is not None} - self.hidden_snrs
+        return sorted(level for level in shown if self._chunks(level))
 
-    def rows(self, snr_db: float, trials: int | None = None) -> TrialRows:
-        """The stored rows in order, each once, up to `trials`."""
-        parts, covered = [], 0
+    def rows(self, snr_db: float, trials: int | None = None, count: int | None = None) -> TrialRows:
+        """The sound rows in order, each once: the first `count` of those below `trials`."""
+        return TrialRows.concatenate(list(self.parts(snr_db, trials))).take(slice(count))
+
+    def parts(self, snr_db: float, trials: int | None = None) -> Iterator[TrialRows]:
+        """`rows`, a file at a time. A damaged one is named and left out."""
+        covered = 0
         for path, held in self._chunks(snr_db):
             # Processes with different chunk sizes may have stored a trial twice.
-            stop = held.stop if trials is None else min(held.stop, trials)
-            if stop > max(covered, held.start):
-                try:
-                    part = chunks.read_chunk(path)
-                except chunks.DamagedError as error:
-                    raise chunks.DamagedError(
-                        f"{error}; run the study again to repair it"
-                    ) from None
-                parts.append(part.take(np.arange(max(covered, held.start), stop) - held.start))
-                covered = stop
-        return TrialRows.concatenate(parts)
+            start, stop = max(covered, held.start), min(held.stop, trials or limits.TRIALS)
+            if stop <= start:
+                continue
+            try:
+                part = self._read(path, snr_db)
+            except chunks.DamagedError as error:
+                if path not in self._named:
+                    log.warning("%s; leaving it out. Running the study again repairs it", error)
+                self._named.add(path)
+                continue
+            yield part.take(slice(start - held.start, stop - held.start))
+            covered = stop
 
     def curve(
-        self, snr_db: Iterable[float] | None = None, trials: int | None = None
+        self,
+        snr_db: Iterable[float] | None = None,
+        trials: int | None = None,
+        tolerance_deg: float = 1.0,
     ) -> list[Point]:
+        """A point for each SNR that has a sound row."""
         levels = self.snr_points() if snr_db is None else sorted(snr_db)
-        return [self._summary(level, trials) for level in levels]
+        points = [self._summary(level, trials, tolerance_deg) for level in levels]
+        return [point for point in points if point]
 
     def content_digest(self) -> str:
         """Changes whenever the stored rows do, and not when they are moved or copied."""
-        return digest([crc32(path.read_bytes()) for path in self._all_chunks()])
+        paths = sorted(path for level in self.snr_points() for path, _ in self._chunks(level))
+        return digest([crc32(path.read_bytes()) for path in paths])
 
-    def _summary(self, snr_db: float, trials: int | None) -> Point:
+    def _summary(self, snr_db: float, trials: int | None, tolerance_deg: float) -> Point | None:
         """One command needs each summary for the terminal, the report and MLflow."""
         stored = self._chunks(snr_db)
         stop = min(max((held.stop for _, held in stored), default=0), trials or limits.TRIALS)
-        key = stop, *((path, crc32(path.read_bytes())) for path, _ in stored)
-        if (slot := self._point(snr_db)) not in _summaries or _summaries[slot][0] != hash(key):
-            _summaries[slot] = hash(key), summarise(snr_db, self.rows(snr_db, trials))
-        return _summaries[slot][1]
+        key = hash((stop, tolerance_deg, *((path, crc32(path.read_bytes())) for path, _ in stored)))
+        slot = self._point(snr_db)
+        if slot in _summaries and _summaries[slot][0] == key:
+            return _summaries[slot][1]
+        parts = list(self.parts(snr_db, trials))
+        point = summarise(snr_db, TrialRows.concatenate(parts), tolerance_deg) if parts else None
+        if not self._named:  # or the next reader would not hear of the damage
+            _summaries[slot] = key, point
+        return point
+
+    @cached_property
+    def _named(self) -> set[Path]:
+        """The damaged files that a warning has named."""
+        return set()
 
     @property
     def _header(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in HEADER_FIELDS}
+        header = {name: getattr(self, name) for name in (*_FIRST_FIELDS, *_LATER_FIELDS)}
+        return header | {"code": {part: asdict(version) for part, version in self.code.items()}}
+
+    def _read(self, path: Path, snr_db: float) -> TrialRows:
+        def check_origin(header: dict[str, Any]) -> None:
+            if _id(header) != self.id:
+                raise ValueError("it belongs to another series")
+            if header["snr_db"] != snr_db:
+                raise ValueError(f"it holds the trials at {header['snr_db']:g} dB")
+
+        return chunks.read_chunk(path, check_origin)
 
     def _point(self, snr_db: float) -> Path:
-        return self.folder / f"snr_{float(snr_db)!r}"
+        return self.folder / _point_name(snr_db)
 
     def _chunks(self, snr_db: float) -> list[tuple[Path, range]]:
         paths = sorted(self._point(snr_db).glob("*.parquet"))
         return [(path, held) for path in paths if (held := chunks.trials_of(path))]
-
-    def _all_chunks(self) -> list[Path]:
-        return sorted(path for path in self.folder.glob("snr_*/*") if chunks.trials_of(path))
 
     def _set_aside(self, path: Path) -> None:
         if path.exists():
@@ -155,7 +245,33 @@ class Series:
                 log.debug("another process has moved %s", path)
 
 
-HEADER_FIELDS = ("study", "estimator", "options", "config", "sources", "bound_caveats", "versions")
+def snr_of(folder: Path) -> float | None:
+    """The SNR that a folder of chunks is named for; None for any other name."""
+    try:
+        level = float(folder.name.removeprefix("snr_"))
+    except ValueError:
+        return None
+    return level if math.isfinite(level) and folder.name == _point_name(level) else None
+
+
+def without_added_options(tree: Mapping[str, Any]) -> dict[str, Any]:
+    """A description as it was before its built-ins gained options that it leaves neutral."""
+    entry = built_in(str(tree.get("_target_")))
+    neutral = entry.added.items() if entry else ()
+    return {
+        name: without_added_options(value) if isinstance(value, dict) else value
+        for name, value in tree.items()
+        if (name, value) not in neutral
+    }
+
+
+def _id(header: Mapping[str, Any]) -> str:
+    naming = without_added_options({name: header[name] for name in _NAMING})
+    return digest(list(naming.values()))
+
+
+def _point_name(snr_db: float) -> str:
+    return f"snr_{float(snr_db) + 0.0!r}"
 
 
 def _flatten(tree: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:

@@ -1,71 +1,159 @@
-"""Find the series in a `runs_dir`."""
+"""Find the studies in a `runs_dir`, and tell which of their results newer code has replaced."""
 
-import json
 import logging
-from dataclasses import dataclass
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
-from exp_radar.errors import InputError, require, unknown
-from exp_radar.results.chunks import check_format
-from exp_radar.results.files import file_name
-from exp_radar.results.series import HEADER_FIELDS, Series
+from exp_radar.errors import require, unknown
+from exp_radar.results.code_versions import (
+    ESTIMATOR,
+    SIMULATION,
+    Likeness,
+    Version,
+    plugin_descriptions,
+)
+from exp_radar.results.folders import entries, faults, read_folder, study_folders
+from exp_radar.results.series import Series
 
 log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
 class StoredStudy:
-    """A series is superseded once its study runs with other source for any of its modules."""
+    """A point is superseded once its estimator, configuration and SNR have a newer series.
+
+    A series with points of both kinds is in both lists, and shows in each only those of the kind.
+    """
 
     name: str
     current: list[Series]
     superseded: list[Series]
     last_run: float
+    #: What in the folder is no sound series.
+    problems: list[str]
+
+    def notes(self) -> list[str]:
+        """What the default report leaves out or marks."""
+        notes = []
+        if self.superseded:
+            notes.append(
+                f"{self.name}: newer code has superseded {_counted(self.superseded)}; "
+                "`exp-radar report --superseded` shows what it replaced"
+            )
+        if older := [series for series in self.current if series.older_code]:
+            notes.append(
+                f"{self.name}: older code gave {_counted(older)}, marked in the report "
+                "until computed again"
+            )
+        return notes
+
+    def warn_of_damage(self) -> None:
+        for problem in (*self.problems, *(f for series in self.current for f in faults(series))):
+            log.warning("%s", problem)
+
+
+def read_series(runs_dir: Path, study: str) -> list[Series]:
+    """Every series of a study, the least recently run first. Refuses a newer format."""
+    return _read(study_folders(runs_dir, study))[0]
 
 
 def read_study(runs_dir: Path, name: str) -> StoredStudy:
-    return _study(name, _read_folder(runs_dir, runs_dir / "trials" / file_name(name)))
+    return _study(name, *_read(study_folders(runs_dir, name)))
 
 
 def read_studies(runs_dir: Path, names: list[str]) -> list[StoredStudy]:
-    """The named studies, or all if none is named."""
-    folders = sorted((runs_dir / "trials").glob("*/"))
-    wanted = [folder for folder in folders if folder.name in map(file_name, names)]
-    found = [
-        _read_folder(runs_dir, f) for f in (wanted if len(wanted) == len(names) > 0 else folders)
-    ]
-    studies = {dated[0][1].study: _study(dated[0][1].study, dated) for dated in found if dated}
-    studies = {name: study for name, study in studies.items() if study.current or study.superseded}
+    """The named studies, or all if none is named. Warns of whatever is not sound."""
+    studies = {name: read_study(runs_dir, name) for name in names}
+    if not names or not all(study.current for study in studies.values()):
+        found, problems = _read(entries(runs_dir / "trials"))
+        by_name = defaultdict(list)
+        for series in sorted(found, key=lambda series: series.folder.parent):
+            by_name[series.study].append(series)
+        studies = {name: _study(name, own, []) for name, own in by_name.items()}
+        for problem in problems:
+            log.warning("%s", problem)
+    studies = {name: study for name, study in studies.items() if study.current}
     require(studies, f"there are no results in {runs_dir}; run a study, or give --runs-dir")
     for name in names:
         if name not in studies:
             raise unknown("study", name, studies)
-    return [studies[name] for name in dict.fromkeys(names or studies)]
+    wanted = [studies[name] for name in dict.fromkeys(names or studies)]
+    for study in wanted:
+        study.warn_of_damage()
+    return wanted
 
 
-def _study(name: str, dated: list[tuple[float, Series]]) -> StoredStudy:
-    newest: dict[str, str] = {}
-    for _, series in dated:
-        newest |= series.sources
-    filled = [series for _, series in dated if series.snr_points()]
-    current = [series for series in filled if series.sources.items() <= newest.items()]
-    superseded = [series for series in filled if not series.sources.items() <= newest.items()]
-    return StoredStudy(name, current, superseded, dated[-1][0] if dated else 0.0)
+def last_changes(stored: Iterable[Series]) -> dict[tuple[str, str], float]:
+    """When each part was last found to give other results under the same version."""
+    times: dict[tuple[str, str], float] = defaultdict(float)
+    for series in stored:
+        for part, time in series.changed.items():
+            times[_owner(series, part)] = max(times[_owner(series, part)], time)
+    return times
 
 
-def _read_folder(runs_dir: Path, folder: Path) -> list[tuple[float, Series]]:
-    """Each series with the time of its last run, oldest first."""
-    dated = []
-    for path in folder.glob("*/series.json"):
-        try:
-            header = json.loads(path.read_bytes())
-            check_format(path, header)
-            series = Series(runs_dir, **{name: header[name] for name in HEADER_FIELDS})
-            if series.folder != path.parent:
-                raise ValueError("it belongs in another folder")
-            dated.append((float(header["last_run"]), series))
-        except InputError:
-            raise
-        except (ValueError, KeyError, TypeError) as error:
-            log.warning("leaving out %s (%s); running its study again repairs it", path, error)
-    return sorted(dated, key=lambda entry: entry[0])
+def changed_since_checked(series: Series, changes: dict[tuple[str, str], float]) -> list[str]:
+    parts = (ESTIMATOR, SIMULATION)
+    return [part for part in parts if changes.get(_owner(series, part), 0) > series.checked]
+
+
+def _read(folders: Iterable[Path]) -> tuple[list[Series], list[str]]:
+    found, problems = [], []
+    for folder in folders:
+        own, trouble = read_folder(folder)
+        found += own
+        problems += trouble
+    return sorted(found, key=lambda series: series.last_run), problems
+
+
+def _study(name: str, stored: list[Series], problems: list[str]) -> StoredStudy:
+    stored = _with_older_code(sorted(stored, key=lambda series: series.last_run))
+    current, superseded = [], []
+    taken: dict[str, set[float]] = defaultdict(set)
+    for series in sorted(stored, key=lambda s: (not s.older_code, s.last_run), reverse=True):
+        levels = frozenset(series.snr_points())
+        replaced = levels & taken[series.key]
+        taken[series.key] |= levels
+        if levels - replaced:
+            current.append(replace(series, hidden_snrs=replaced))
+        if replaced:
+            superseded.append(replace(series, hidden_snrs=levels - replaced))
+    last_run = max((series.last_run for series in stored), default=0.0)
+    return StoredStudy(name, current[::-1], superseded[::-1], last_run, problems)
+
+
+def _with_older_code(stored: list[Series]) -> list[Series]:
+    """Built-ins are judged by this release, and a user's plugin by the study's last run of it."""
+    newest: dict[Any, Version] = {}
+    for series in stored:
+        newest |= {plugin: series.code[part] for part, plugin in _plugins(series).items()}
+    changes, marked = last_changes(stored), []
+    for series in stored:
+        older = {part for part, version in series.code.items() if version.is_outdated}
+        older.update(changed_since_checked(series, changes))
+        for part, plugin in _plugins(series).items():
+            if series.code[part].likeness(newest[plugin]) is Likeness.OTHER:
+                older.add(part)
+        marked.append(replace(series, older_code=tuple(sorted(older))))
+    return marked
+
+
+def _plugins(series: Series) -> dict[str, Any]:
+    """The user's plugins, each known by its class and by the name that it was chosen under."""
+    return {
+        part: (*_owner(series, part), node.get("_name_"), node["_target_"])
+        for part, node in plugin_descriptions(series.options, series.config).items()
+        if series.code[part].is_users
+    }
+
+
+def _owner(series: Series, part: str) -> tuple[str, str]:
+    return part, series.estimator if part == ESTIMATOR else ""
+
+
+def _counted(many: list[Series]) -> str:
+    names = ", ".join(sorted({series.estimator for series in many}))
+    return f"{len(many)} result{'s' * (len(many) > 1)} of {names}"

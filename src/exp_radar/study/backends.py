@@ -1,28 +1,39 @@
 """Where chunks run: this process, local workers or a Dask cluster, always through joblib."""
 
 import os
-import sys
-from collections.abc import Iterable, Iterator
+import warnings
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, closing, contextmanager
-from pickle import PicklingError
+from typing import TypeAlias
 
-import cloudpickle
-from joblib import Parallel, delayed, parallel_config
+from joblib import Parallel, delayed, effective_n_jobs, parallel_config
 
 from exp_radar.errors import InputError
-from exp_radar.metrics.rows import TrialRows
 from exp_radar.study.definition import Execution
-from exp_radar.study.source_files import is_loose_module
-from exp_radar.study.worker import Chunk, compute, compute_pickled, die_with_parent
+from exp_radar.study.lifetime import die_with_parent
+from exp_radar.study.worker import Chunk, Outcome, compute
+
+Compute: TypeAlias = Callable[[Iterable[Chunk]], Iterator[Outcome]]
+
+
+def has_workers(execution: Execution) -> bool:
+    """Whether joblib computes in other processes than this one."""
+    if execution.backend == "dask":
+        return True
+    with parallel_config("loky"):
+        return effective_n_jobs(execution.n_jobs) > 1
 
 
 @contextmanager
-def computing(
-    chunks: Iterable[Chunk], execution: Execution, modules: Iterable[str]
-) -> Iterator[Iterator[tuple[float, dict[str, TrialRows]]]]:
-    """The chunks' results as they come. The user's `modules` travel with the work."""
+def computing(execution: Execution, command: str, pool_key: object) -> Iterator[Compute]:
+    """A function from chunks to their outcomes, as they come.
+
+    Local workers are used again while `pool_key` stays the same.
+    """
     with ExitStack() as stack:
-        stack.enter_context(travelling(modules))
+        # joblib warns of work that an error cut short.
+        stack.enter_context(warnings.catch_warnings())
+        warnings.filterwarnings("ignore", module="joblib")
         if execution.backend == "dask":
             try:
                 from exp_radar.study.cluster import dask_backend
@@ -30,38 +41,24 @@ def computing(
                 raise InputError(
                     "backend=dask needs the dask extra: pip install '.[dask]'"
                 ) from None
-            backend = stack.enter_context(dask_backend(execution))
+            backend = stack.enter_context(dask_backend(execution, command))
             stack.enter_context(parallel_config(backend, n_jobs=-1))
-            # Pickled here, since Dask's own pickler would refer to the user's modules by name.
-            tasks = (delayed(compute_pickled)(_pickled(chunk)) for chunk in chunks)
         else:
-            options: dict[str, object] = {
-                "initializer": die_with_parent,
-                "initargs": (os.getpid(),),
-            }
-            options |= {"n_jobs": execution.n_jobs, "max_nbytes": None, "inner_max_num_threads": 1}
-            stack.enter_context(parallel_config("loky", **options))
-            tasks = (delayed(compute)(chunk) for chunk in chunks)
-        parallel = Parallel(return_as="generator_unordered", batch_size=1)
-        yield stack.enter_context(closing(parallel(tasks)))
+            config = parallel_config(
+                "loky",
+                n_jobs=execution.n_jobs,
+                max_nbytes=None,
+                inner_max_num_threads=1,
+                initializer=die_with_parent,
+                initargs=(os.getpid(), pool_key),
+            )
+            stack.enter_context(config)
 
+        def outcomes(chunks: Iterable[Chunk]) -> Iterator[Outcome]:
+            parallel = Parallel(return_as="generator_unordered", batch_size=1)
+            return stack.enter_context(closing(parallel(map(delayed(compute), chunks))))
 
-@contextmanager
-def travelling(modules: Iterable[str]) -> Iterator[None]:
-    """Pickle the user's files among `modules` whole, so that a worker need not find them."""
-    with ExitStack() as stack:
-        for name in set(modules) & sys.modules.keys() - cloudpickle.list_registry_pickle_by_value():
-            if is_loose_module(name):
-                cloudpickle.register_pickle_by_value(sys.modules[name])
-                stack.callback(cloudpickle.unregister_pickle_by_value, sys.modules[name])
-        yield
-
-
-def _pickled(chunk: Chunk) -> bytes:
-    try:
-        return cloudpickle.dumps(chunk)
-    except TypeError as error:
-        raise PicklingError(str(error)) from None
+        yield outcomes
 
 
 def is_worker_death(error: Exception) -> bool:

@@ -6,7 +6,6 @@ from dataclasses import dataclass, fields, is_dataclass
 from functools import partial
 from typing import Any
 
-import cloudpickle
 import numpy as np
 
 from exp_radar.arrays import Array, power
@@ -23,7 +22,7 @@ from exp_radar.simulation.scenarios import Fixed, Scenario
 from exp_radar.simulation.signals import Signal
 from exp_radar.simulation.simulator import Simulator
 from exp_radar.study import identity
-from exp_radar.study.backends import travelling
+from exp_radar.study.parcels import pickled
 from exp_radar.study.trials import checked, solver
 
 Checks = dict[str, Callable[[], object]]
@@ -102,9 +101,8 @@ def _expect(condition: object, problem: str) -> None:
 
 
 def _pickled_copy(plugin: object) -> Any:
-    with travelling(identity.sources("checked", plugin)):
-        cloudpickle.dumps(plugin)  # as for a worker; loading that here would rebind the class
-    return pickle.loads(cloudpickle.dumps(plugin))
+    pickled(plugin, identity.sources(plugin))  # as for a worker; loading it would rebind the class
+    return pickle.loads(pickled(plugin))
 
 
 def _same(one: Any, other: Any) -> bool:

@@ -2,7 +2,8 @@
 
 import platform
 from collections.abc import Mapping
-from dataclasses import dataclass
+from copy import copy
+from dataclasses import asdict, dataclass
 from functools import cache, cached_property
 from importlib.metadata import version
 from pathlib import Path
@@ -11,12 +12,13 @@ from typing import Any, Literal
 import numpy as np
 
 from exp_radar import limits
-from exp_radar.errors import describe, require
+from exp_radar.errors import describe, require, witnessed
 from exp_radar.estimators.base import Estimator
+from exp_radar.results.code_versions import ESTIMATOR, SIMULATION, Version, revision_of
+from exp_radar.results.files import digest
 from exp_radar.results.series import Series
 from exp_radar.simulation.simulator import Simulator
-from exp_radar.study import bounds, identity, trials
-from exp_radar.study.source_files import module_sources
+from exp_radar.study import identity
 
 _SAMPLED_SCENES = 50
 
@@ -62,7 +64,8 @@ class Study:
             "a study scores DOD and DOA, so radar.n_tx and radar.n_rx must be at least 2",
         )
         # Taken now, before any plugin has run and perhaps changed its own attributes.
-        _ = self.series
+        with identity.running(self.plugins):
+            _ = self.series
 
     @cached_property
     def skipped(self) -> dict[str, str]:
@@ -73,29 +76,44 @@ class Study:
                 reasons[name] = "needs raw pulses, and signal=paper has none"
                 continue
             try:
-                if reason := estimator.skip_reason(simulator.radar, n_targets):
-                    reasons[name] = reason
+                with witnessed(f"skip_reason of estimator.{name}"):
+                    # On a copy, since what it loads lazily may not pickle.
+                    if reason := copy(estimator).skip_reason(simulator.radar, n_targets):
+                        reasons[name] = reason
             except Exception as error:
                 reasons[name] = f"fails in skip_reason ({describe(error)})"
         return reasons
 
     @cached_property
     def series(self) -> dict[str, Series]:
-        """Where each estimator's rows are kept."""
-        simulator, plugins = self.simulator, self._chosen
+        """Where each estimator's rows are kept. `Resumption` points these at what is stored."""
+        return dict(self.fresh_series)
+
+    @cached_property
+    def fresh_series(self) -> dict[str, Series]:
+        """Each estimator's series, as it would be in an empty `runs_dir`."""
+        simulator, radar = self.simulator, self.simulator.radar
         hardware = dict(sorted(simulator.hardware.items()))
         config: dict[str, Any] = {
-            **{g: {"_name_": self.choices[g], **identity.describe(p)} for g, p in plugins.items()},
+            group: {"_name_": self.choices[group], **identity.describe(plugin)}
+            for group, plugin in self._chosen.items()
+        }
+        config |= {
             "hardware": {"_name_": "+".join(hardware) or "none"}
             | {name: identity.describe(plugin) for name, plugin in hardware.items()},
-            "radar": simulator.radar.settings(),
+            "radar": radar.settings(),
             "frontend": {"window": simulator.window},
             "seed": simulator.seed,
         }
-        shared = module_sources(trials.__name__) | module_sources(bounds.__name__)
-        for role, plugin in (plugins | hardware).items():
-            shared |= identity.sources(role, plugin)
+        shared = {part: identity.version(p) for part, p in self.simulation_plugins.items()}
+        shared[SIMULATION] = Version({SIMULATION: revision_of(SIMULATION)})
+        codes = {n: shared | {ESTIMATOR: identity.version(e)} for n, e in self.estimators.items()}
         caveats = simulator.bound_caveats()
+        band = {
+            "doppler_limit": float(radar.doppler_limit),
+            "channel_width": float(radar.code.channel_width(radar.n_tx)),
+            "n_snapshots": radar.n_snapshots,
+        }
         return {
             name: Series(
                 runs_dir=self.runs_dir,
@@ -103,9 +121,11 @@ class Study:
                 estimator=name,
                 options=identity.describe(estimator),
                 config=config,
-                sources=shared | identity.sources(f"estimator.{name}", estimator),
+                sources={part: digest(asdict(version)) for part, version in codes[name].items()},
                 bound_caveats=caveats,
                 versions=_versions(),
+                code=codes[name],
+                band=band,
             )
             for name, estimator in self.estimators.items()
             if name not in self.skipped
@@ -113,8 +133,16 @@ class Study:
 
     @property
     def plugins(self) -> list[object]:
-        groups = self._chosen, self.simulator.hardware, self.estimators
-        return [plugin for group in groups for plugin in group.values()]
+        return [*self.simulation_plugins.values(), *self.estimators.values()]
+
+    @property
+    def simulation_plugins(self) -> dict[str, object]:
+        hardware = {f"hardware.{name}": plugin for name, plugin in self.simulator.hardware.items()}
+        return self._chosen | hardware
+
+    def parts(self, estimator: str) -> dict[str, object]:
+        """The plugins behind one series, by their names in its `code`."""
+        return self.simulation_plugins | {ESTIMATOR: self.estimators[estimator]}
 
     @property
     def _chosen(self) -> dict[str, object]:

@@ -1,58 +1,96 @@
-"""What makes two results the same: a plugin's options, and the code and files behind it."""
+"""What makes two results the same: a plugin's options, and the version of the code behind it."""
 
 import dataclasses
+import platform
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from hashlib import file_digest
+from hashlib import file_digest, sha256
 from os.path import isfile
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from exp_radar.results.code_versions import Version, revision_of
+from exp_radar.results.revisions import built_in
+from exp_radar.study import source_files
 from exp_radar.study.live_code import LiveCode
-from exp_radar.study.source_files import is_built_in, module_sources
+from exp_radar.study.reach import Reach
+from exp_radar.study.source_files import is_built_in
 
 #: The digest that code had before it ran, by the one that it has after.
 _before_running: dict[str, str] = {}
+#: Likewise taken before the code ran.
+_first_digests: dict[str, str] = {}
 
 
 def describe(plugin: object) -> dict[str, Any]:
     """A plugin's class and options, as JSON values."""
-    return {"_target_": _path(type(plugin)), **{k: _plain(v) for k, v in _options(plugin).items()}}
-
-
-def sources(role: str, plugin: object) -> dict[str, str]:
-    """Hashes of a plugin's code, and of the files that its options name.
-
-    `role` is its place in the config, since two classes made by one function share their name.
-    """
     kind = type(plugin)
-    hashes = module_sources(kind.__module__)
-    if not is_built_in(kind.__module__):
-        options = _options(plugin)
-        for module in LiveCode((kind, options)).modules:
-            hashes |= module_sources(module)
-        hashes[f"{role}: {_path(kind)}"] = _live_digest(kind)
-        for value in options.values():
-            if isinstance(value, str | Path) and isfile(value):  # noqa: PTH113 - any text may come
-                with Path(value).open("rb") as file:
-                    hashes[f"file: {value}"] = file_digest(file, "sha256").hexdigest()[:12]
-    return hashes
+    path = f"{kind.__module__}.{kind.__qualname__}"
+    entry = built_in(path)
+    options = {name: _plain(value) for name, value in _options(plugin).items()}
+    return {"_target_": entry.target if entry else path, **options}
+
+
+def is_users(plugin: object) -> bool:
+    return not is_built_in(type(plugin).__module__)
+
+
+def version(plugin: object) -> Version:
+    kind = type(plugin)
+    if not is_users(plugin):
+        return Version({kind.__qualname__: revision_of(kind.__qualname__)})
+    built_ins, inputs = Reach(kind, kind.__module__).built_ins, {}
+    for name, value in _options(plugin).items():
+        reach = Reach(value, kind.__module__)
+        built_ins |= reach.built_ins
+        if reach.modules:
+            inputs[f"{name}: {_plain(value)}"] = reach.digest
+        inputs |= {f"file: {path}": _file_digest(path) for path in _files_among(value)}
+    return Version(
+        revisions={name: revision_of(name) for name in sorted(built_ins)},
+        reach=_as_before_running(_reach_digest(kind)),
+        python=platform.python_version().rpartition(".")[0],
+        inputs=inputs,
+        files={name: sha256(text).hexdigest()[:12] for name, text in sources(plugin).items()},
+    )
+
+
+def first_digest(plugin: object) -> str:
+    """The digest by which release 0.1 knew a user's plugin."""
+    kind = type(plugin)
+    if (reach := _as_before_running(_reach_digest(kind))) not in _first_digests:
+        _first_digests[reach] = LiveCode(kind, source_files.is_outside_site_packages).digest
+    return _first_digests[reach]
+
+
+def sources(*plugins: object) -> dict[str, bytes]:
+    """The user's files that hold these plugins and what they import, by the name of the module."""
+    found: dict[str, bytes] = {}
+    for plugin in filter(is_users, plugins):
+        home = type(plugin).__module__
+        reached = Reach((type(plugin), _options(plugin)), home).modules
+        found |= source_files.sources_from(reached, home)
+    return found
 
 
 @contextmanager
 def running(plugins: Iterable[object]) -> Iterator[None]:
     """What plugins change as they run, such as a module's cache, is no edit of their code."""
-    before = {type(plugin): _live_digest(type(plugin)) for plugin in plugins}
+    kinds = {type(plugin) for plugin in plugins if is_users(plugin)}
+    before = {kind: _as_before_running(_reach_digest(kind)) for kind in kinds}
     try:
         yield
     finally:
-        _before_running.update({LiveCode(kind).digest: digest for kind, digest in before.items()})
+        _before_running.update({_reach_digest(kind): digest for kind, digest in before.items()})
 
 
-def _live_digest(kind: type) -> str:
-    digest = LiveCode(kind).digest
+def _reach_digest(kind: type) -> str:
+    return Reach(kind, kind.__module__).digest
+
+
+def _as_before_running(digest: str) -> str:
     return _before_running.get(digest, digest)
 
 
@@ -61,8 +99,17 @@ def _options(plugin: object) -> dict[str, Any]:
     return {name: getattr(plugin, name, None) for name in names} | getattr(plugin, "__dict__", {})
 
 
-def _path(definition: Any) -> str:
-    return f"{definition.__module__}.{definition.__qualname__}"
+def _files_among(value: Any) -> Iterator[str | Path]:
+    if isinstance(value, list | tuple | Mapping):
+        for item in value.values() if isinstance(value, Mapping) else value:
+            yield from _files_among(item)
+    elif isinstance(value, str | Path) and isfile(value):  # noqa: PTH113 - any text may come
+        yield value
+
+
+def _file_digest(path: str | Path) -> str:
+    with Path(path).open("rb") as file:
+        return file_digest(file, "sha256").hexdigest()[:12]
 
 
 def _plain(value: Any) -> Any:

@@ -1,11 +1,12 @@
-"""Hash the user's code as it is in memory.
+"""Hash the user's code as it is in memory, exactly as release 0.1 did.
 
 A file's hash is not enough: a notebook's class has no file, a file can be edited after it was
-imported, and a module's globals can be changed from outside.
+imported, and a module's globals can be changed from outside. Stored results hold these digests,
+so none may change; `reach.py` builds on this walk, and sees more.
 """
 
 import dis
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import is_dataclass
 from functools import cached_property, partial
 from types import CodeType, FunctionType, MethodType, ModuleType, SimpleNamespace
@@ -14,16 +15,16 @@ from typing import Any
 import joblib
 
 from exp_radar.results.files import digest
-from exp_radar.study.source_files import is_built_in, is_loose_module
+from exp_radar.study.source_files import is_loose_module
 
 _WRITTEN_DUNDERS = ("__call__", "__post_init__")  # the others are mostly `dataclass`'s work
 
 
 class LiveCode:
-    """`digest` covers all that `value` reaches; `modules` are ours and the user's among that."""
+    """`digest` covers what `value` reaches in `__main__` and in the modules that `is_own` picks."""
 
-    def __init__(self, value: Any) -> None:
-        self.modules: set[str] = set()
+    def __init__(self, value: Any, is_own: Callable[[str], bool] = is_loose_module) -> None:
+        self._is_own = is_own
         self._seen: dict[int, Any] = {}
         self.digest = digest(list(self._tokens(value)))
 
@@ -51,14 +52,13 @@ class LiveCode:
         if isinstance(value, property):
             return (value.fget,)
         if isinstance(value, ModuleType):
-            self._is_users(value.__name__)
             return value.__name__
         if isinstance(value, cached_property):
             return (value.func,)
         if isinstance(value, staticmethod | classmethod):
             return (value.__func__,)
         if wrapped := getattr(value, "__dict__", {}).get("__wrapped__"):  # as by Numba or lru_cache
-            return wrapped, self._function(value)
+            return wrapped, self._function(value) if isinstance(value, FunctionType) else None
         if isinstance(value, type):
             return self._class(value)
         if isinstance(value, FunctionType):
@@ -68,47 +68,57 @@ class LiveCode:
             or is_dataclass(value)
             or isinstance(value, SimpleNamespace)
         ):
-            return type(value), getattr(value, "__dict__", None)
+            return type(value), self._state(value)
         try:
             return joblib.hash(value)
         except Exception:  # a lock or an open file says nothing of the results
             return type(value).__name__
 
+    def _state(self, instance: Any) -> Any:
+        return getattr(instance, "__dict__", None)
+
     def _class(self, kind: type) -> Any:
         if not self._is_users(kind.__module__):
             return kind.__qualname__
-        members = [
-            (name, member)
-            for name, member in sorted(vars(kind).items())
-            if name in _WRITTEN_DUNDERS or not name.startswith(("__", "_abc"))
-        ]
-        return kind.__bases__, members
+        members = sorted(vars(kind).items())
+        return kind.__bases__, [member for member in members if self._counts(*member)]
 
-    def _function(self, function: Any) -> Any:
-        if not isinstance(function, FunctionType):
-            return None
+    def _counts(self, name: str, member: Any) -> bool:
+        return name in _WRITTEN_DUNDERS or not name.startswith(("__", "_abc"))
+
+    def _function(self, function: FunctionType) -> Any:
         if not self._is_users(function.__module__ or ""):
             return function.__qualname__
-        instructions = list(_instructions(function.__code__))
-        names = sorted({step.argval for step in instructions if step.opname == "LOAD_GLOBAL"})
-        attributes = sorted(
-            {step.argval for step in instructions if step.opname in ("LOAD_ATTR", "LOAD_METHOD")}
-        )
+        steps = list(instructions(function.__code__))
+        names = sorted({step.argval for step in steps if step.opname == "LOAD_GLOBAL"})
+        attributes = sorted({step.argval for step in steps if loads_attribute(step)})
         reached = [function.__globals__.get(name) for name in names]
-        reached += [cell.cell_contents for cell in function.__closure__ or ()]
-        modules = [m for m in reached if isinstance(m, ModuleType) and is_loose_module(m.__name__)]
+        reached += closure(function).values()
+        modules = [m for m in reached if isinstance(m, ModuleType) and self._is_own(m.__name__)]
         reached += [vars(module).get(name) for module in modules for name in attributes]
         return function.__code__, function.__defaults__, function.__kwdefaults__, tuple(reached)
 
     def _is_users(self, module: str) -> bool:
-        users = module == "__main__" or is_loose_module(module)
-        if users or (is_built_in(module) and module.count(".") > 1):
-            self.modules.add(module)
-        return users
+        return module == "__main__" or self._is_own(module)
 
 
-def _instructions(code: CodeType) -> Iterator[dis.Instruction]:
+def instructions(code: CodeType) -> Iterator[dis.Instruction]:
+    """With those of the functions and comprehensions inside it."""
     yield from dis.get_instructions(code)
     for constant in code.co_consts:
         if isinstance(constant, CodeType):
-            yield from _instructions(constant)
+            yield from instructions(constant)
+
+
+def loads_attribute(step: dis.Instruction) -> bool:
+    return step.opname in ("LOAD_ATTR", "LOAD_METHOD")
+
+
+def closure(function: FunctionType) -> dict[str, Any]:
+    values = {}
+    for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):
+        try:
+            values[name] = cell.cell_contents
+        except ValueError:  # not assigned yet
+            values[name] = None
+    return values

@@ -1,85 +1,86 @@
 """Compute what a study lacks, storing each chunk as it finishes."""
 
 import logging
-import warnings
-from collections.abc import Callable, Iterator
+import time
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from functools import partial
 from itertools import pairwise, product
-from pickle import PicklingError
+from typing import TypeAlias
 
 from exp_radar.errors import InputError
-from exp_radar.results.store import read_study
-from exp_radar.study import identity
-from exp_radar.study.backends import computing, is_worker_death
+from exp_radar.metrics.rows import TrialRows
+from exp_radar.study import failures, identity
+from exp_radar.study.backends import Compute, computing, is_worker_death
 from exp_radar.study.definition import Study
-from exp_radar.study.worker import Chunk, package_checksum
+from exp_radar.study.resuming import Resumption
+from exp_radar.study.session import Dispatch, Session
+from exp_radar.study.spot_check import Spot
+from exp_radar.study.worker import Chunk, Outcome
 
 log = logging.getLogger(__name__)
 
 _BATCH_BYTES = 2**26
 _FRUITLESS_RESTARTS = 3
 
-Gaps = dict[float, dict[str, list[range]]]
+Gaps: TypeAlias = dict[float, dict[str, list[range]]]
+Progress: TypeAlias = Callable[[int, int], None]
 
 
-def run(study: Study, progress: Callable[[int, int], None] = lambda done, total: None) -> int:
-    """Returns the number of estimates computed; `progress` hears of each stored chunk."""
-    read_study(study.runs_dir, study.name)  # refuses a newer format before anything is written
-    for series in study.series.values():
-        series.mark_run()
-    by_id = {series.id: series for series in study.series.values()}
-    modules = {module for series in by_id.values() for module in series.sources}
-    done = restarts = 0
-    while remaining := _count(gaps := _gaps(study)):
-        total = done + remaining
-        progress(done, total)
+@dataclass(frozen=True)
+class Abandonment:
+    """Why an estimator was left unfinished, and a trial in which that shows."""
+
+    reason: str
+    snr_db: float
+    trial: int
+
+
+@dataclass
+class Tally:
+    """Counts of estimates, and the estimators that could not finish."""
+
+    computed: int = 0
+    reused: int = 0
+    abandoned: dict[str, Abandonment] = field(default_factory=dict)
+
+
+def run(study: Study, session: Session, progress: Progress = lambda done, total: None) -> Tally:
+    """`progress` hears of each stored chunk."""
+    job, restarts = _Job(study, session, progress), 0
+    while True:
+        computed = job.tally.computed
         try:
-            # joblib warns of work that an error cut short.
-            with (
-                warnings.catch_warnings(),
-                identity.running(study.plugins),
-                computing(_chunks(study, gaps), study.execution, modules) as results,
-            ):
-                warnings.filterwarnings("ignore", module="joblib")
-                for snr_db, rows in results:
-                    for series_id, part in rows.items():
-                        by_id[series_id].append(snr_db, part)
-                        done += len(part.trial)
-                    restarts = 0
-                    progress(done, total)
-            break
-        except PicklingError as error:
-            cause = str(error.__cause__ or error).strip(' "\n').splitlines()[-1]
+            with identity.running(study.plugins):
+                job.finish()
+            return job.tally
+        except MemoryError as error:
             raise InputError(
-                f"a plugin cannot be sent to the workers ({cause}); "
-                "`exp-radar check` finds it, and n_jobs=1 needs no workers"
+                f"memory ran out ({error}). Finished trials are kept; lower chunk_size or n_jobs"
             ) from error
         except Exception as error:
             if not is_worker_death(error):
                 raise
-            restarts += 1
+            restarts = 1 if job.tally.computed > computed else restarts + 1
             if restarts == _FRUITLESS_RESTARTS:
-                raise InputError(
-                    f"workers died {restarts} times in a row: a plugin crashes its process, or "
-                    "memory ran out. Finished trials are kept; try n_jobs=1 or a smaller chunk_size"
-                ) from error
+                raise InputError(_explain_deaths(study, restarts)) from error
             log.warning("a worker died; going on with new ones")
-    return done
+            session.a_worker_has_died = True
 
 
-def discard_if_forced(study: Study, discarded: set[tuple[str, float]]) -> None:
-    """Set the stored rows aside; `discarded` keeps the jobs of one sweep from doing so twice."""
+def discard_if_forced(study: Study, session: Session) -> None:
     if not study.execution.force:
         return
-    read_study(study.runs_dir, study.name)  # refuses a newer format
+    Resumption(study)
     for series, snr_db in product(study.series.values(), study.snr_db):
-        if (series.id, snr_db) not in discarded:
-            if not discarded:
+        if (series.id, snr_db) not in session.discarded:
+            if not session.discarded:
                 log.info(
                     "force=true: every stored trial at these SNRs moves to %s. "
                     "To resume this run, leave force out",
                     study.runs_dir / "set_aside",
                 )
-            discarded.add((series.id, snr_db))
+            session.discarded.add((series.id, snr_db))
             series.discard(snr_db)
 
 
@@ -90,32 +91,128 @@ def chunk_size(study: Study) -> int:
     return max(1, min(study.execution.chunk_size, _BATCH_BYTES // (16 * samples)))
 
 
-def _gaps(study: Study) -> Gaps:
-    return {
-        snr_db: {
-            name: series.missing(snr_db, study.trials) for name, series in study.series.items()
+class _Job:
+    """One configuration's work. `finish` can be called again after a worker's death."""
+
+    def __init__(self, study: Study, session: Session, progress: Progress) -> None:
+        self.tally = Tally()
+        self._study, self._session, self._progress = study, session, progress
+        self._resumption: Resumption | None = Resumption(study)
+
+    def finish(self) -> None:
+        study, gaps = self._study, self._gaps()
+        to_check = self._to_check(gaps)
+        if not to_check and not _count(gaps):
+            self._settle(gaps)
+            return
+        dispatch = Dispatch(study, self._session)
+        with computing(study.execution, self._session.id, dispatch.pool_key) as compute:
+            if self._resumption and to_check:
+                ids = [series.id for series in study.series.values()]
+                recompute = partial(self._recompute, dispatch, compute)
+                self._resumption.check(to_check, recompute, self._session.started)
+                if ids != [series.id for series in study.series.values()]:
+                    gaps = self._gaps()
+            self._settle(gaps)
+            total = self.tally.computed + _count(gaps)
+            self._progress(self.tally.computed, total)
+            for outcome in compute(self._chunks(dispatch, gaps)):
+                self._note_abandoned(outcome)
+                for name, rows in outcome.rows.items():
+                    study.series[name].append(outcome.snr_db, rows)
+                    self.tally.computed += len(rows.trial)
+                self._progress(self.tally.computed, total)
+
+    def _to_check(self, gaps: Gaps) -> list[str]:
+        if (resumption := self._resumption) is None:
+            return []
+        return [
+            name
+            for name, series in self._study.series.items()
+            if resumption.is_in_doubt(name)
+            or (_lacks_trials(gaps, name) and series.checked < self._session.started)
+        ]
+
+    def _settle(self, gaps: Gaps) -> None:
+        """Record each series as the newest of its estimator and configuration."""
+        if self._resumption is None:
+            return
+        study, self._resumption = self._study, None
+        self.tally.reused = len(study.series) * len(study.snr_db) * study.trials - _count(gaps)
+        for name, series in study.series.items():
+            # What was not checked must not pass for the present code's.
+            if name not in self.tally.abandoned:
+                libraries = study.fresh_series[name] if _lacks_trials(gaps, name) else series
+                series = replace(series, last_run=time.time(), versions=libraries.versions)
+                series.save_header()
+                study.series[name] = series
+
+    def _recompute(
+        self, dispatch: Dispatch, compute: Compute, wanted: Mapping[Spot, list[str]]
+    ) -> dict[tuple[Spot, str], TrialRows]:
+        chunks = (
+            dispatch.chunk(snr_db, range(trial, trial + 1), self._still_running(names))
+            for (snr_db, trial), names in wanted.items()
+        )
+        rows: dict[tuple[Spot, str], TrialRows] = {}
+        for outcome in compute(chunks) if wanted else ():
+            self._note_abandoned(outcome)
+            spot = outcome.snr_db, outcome.trials[0]
+            rows |= {(spot, name): row for name, row in outcome.rows.items()}
+        return rows
+
+    def _note_abandoned(self, outcome: Outcome) -> None:
+        for name, error in outcome.abandoned.items():
+            trial = outcome.trials[0] if error.trial is None else error.trial
+            self.tally.abandoned.setdefault(name, Abandonment(error.reason, outcome.snr_db, trial))
+
+    def _still_running(self, names: list[str]) -> list[str]:
+        return [name for name in names if name not in self.tally.abandoned]
+
+    def _gaps(self) -> Gaps:
+        study = self._study
+        is_void = partial(failures.is_void, time_limit_s=study.execution.time_limit_s)
+        return {
+            snr_db: {
+                name: study.series[name].missing(snr_db, study.trials, is_void)
+                for name in self._still_running(list(study.series))
+            }
+            for snr_db in study.snr_db
         }
-        for snr_db in study.snr_db
-    }
+
+    def _chunks(self, dispatch: Dispatch, gaps: Gaps) -> Iterator[Chunk]:
+        size = chunk_size(self._study)
+        for names, (snr_db, point) in product(dispatch.passes(), gaps.items()):
+            for trials, lacking in _cut({name: point.get(name, []) for name in names}, size):
+                if lacking := self._still_running(lacking):
+                    yield dispatch.chunk(snr_db, trials, lacking)
+
+
+def _cut(gaps: dict[str, list[range]], size: int) -> Iterator[tuple[range, list[str]]]:
+    """Cut at multiples of `size`, so that a resumed run has an unbroken run's chunks."""
+    edges = {edge for ranges in gaps.values() for gap in ranges for edge in (gap.start, gap.stop)}
+    for start, stop in pairwise(sorted(edges)):
+        if lacking := [name for name, own in gaps.items() if any(start in gap for gap in own)]:
+            for first in range(start - start % size, stop, size):
+                yield range(max(first, start), min(first + size, stop)), lacking
+
+
+def _lacks_trials(gaps: Gaps, name: str) -> bool:
+    return any(point.get(name) for point in gaps.values())
 
 
 def _count(gaps: Gaps) -> int:
     return sum(len(gap) for point in gaps.values() for ranges in point.values() for gap in ranges)
 
 
-def _chunks(study: Study, gaps: Gaps) -> Iterator[Chunk]:
-    """Cut at multiples of the chunk size, so that a resumed run has an unbroken run's chunks."""
-    size = chunk_size(study)
-    for snr_db, point in gaps.items():
-        edges = {
-            edge for ranges in point.values() for gap in ranges for edge in (gap.start, gap.stop)
-        }
-        for start, stop in pairwise(sorted(edges)):
-            estimators = {
-                study.series[name].id: study.estimators[name]
-                for name, ranges in point.items()
-                if any(start in gap for gap in ranges)
-            }
-            for first in range(start - start % size, stop, size) if estimators else ():
-                trials = range(max(first, start), min(first + size, stop))
-                yield Chunk(study.simulator, snr_db, trials, estimators, package_checksum())
+def _explain_deaths(study: Study, times: int) -> str:
+    """The user's estimators have run behind a guard since the first death, so it was not they."""
+    plugins = study.simulation_plugins
+    suspects = [
+        f"{part} ({type(p).__name__})" for part, p in plugins.items() if identity.is_users(p)
+    ]
+    cause = f"your {' or '.join(suspects)} crashes its process, or " if suspects else ""
+    return (
+        f"workers died {times} times in a row: {cause}memory ran out. Finished trials are kept; "
+        "n_jobs=1 names the trial, and a smaller chunk_size needs less memory"
+    )

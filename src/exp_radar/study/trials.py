@@ -7,12 +7,15 @@ from time import perf_counter
 import numpy as np
 
 from exp_radar.arrays import Array
+from exp_radar.errors import InputError, describe
 from exp_radar.estimators.base import Estimate, Estimator
 from exp_radar.frontend.observation import Observation
 from exp_radar.metrics import scoring
 from exp_radar.metrics.rows import TrialRows
 from exp_radar.model.radar import Radar
 from exp_radar.model.scene import Scene
+from exp_radar.plugin import ready
+from exp_radar.study.failures import AbandonedError, is_lack_of_memory
 
 _LONGEST_MESSAGE = 500
 _LARGEST_ANGLE_DEG = 1e6  # so that squared errors stay finite
@@ -28,6 +31,25 @@ class Attempts:
     failure: Array
     seconds: Array
 
+    @classmethod
+    def of_failure(cls, message: str, n_targets: int, seconds: float) -> "Attempts":
+        nothing = np.full((1, n_targets), np.nan)
+        failed = checked(Estimate(nothing, nothing), 1, n_targets, seconds)
+        failed.failure[0] = message[:_LONGEST_MESSAGE].encode(errors="replace").decode()
+        return failed
+
+    @classmethod
+    def concatenate(cls, parts: Sequence["Attempts"]) -> "Attempts":
+        return cls(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(cls)))
+
+
+def set_up(estimator: Estimator) -> Estimator:
+    """An estimator that cannot be set up is abandoned; the others go on."""
+    try:
+        return ready(estimator)
+    except InputError as error:
+        raise AbandonedError(f"could not be set up ({error})") from None
+
 
 def attempt(estimator: Estimator, observations: Observation, n_targets: int) -> Attempts:
     """Run an estimator on a batch. A trial that raises costs no other trial."""
@@ -40,17 +62,13 @@ def attempt(estimator: Estimator, observations: Observation, n_targets: int) -> 
             seconds = perf_counter() - observations.frontend_seconds - start
             return checked(estimate, count, n_targets, seconds)
         except (Exception, SystemExit) as error:
+            if count == 1 and is_lack_of_memory(error):
+                raise AbandonedError(f"ran out of memory ({describe(error)})") from None
             if count == 1:
                 seconds = perf_counter() - observations.frontend_seconds - start
-                message = f"{type(error).__name__}: {error}"[:_LONGEST_MESSAGE]
-                nothing = np.full((1, n_targets), np.nan)
-                failed = checked(Estimate(nothing, nothing), 1, n_targets, seconds)
-                failed.failure[0] = message.encode(errors="replace").decode()
-                return failed
+                return Attempts.of_failure(f"{type(error).__name__}: {error}", n_targets, seconds)
     singles = [attempt(estimator, observations[i : i + 1], n_targets) for i in range(count)]
-    return Attempts(
-        *(np.concatenate([getattr(s, f.name) for s in singles]) for f in fields(Attempts))
-    )
+    return Attempts.concatenate(singles)
 
 
 def solver(estimator: Estimator, n_targets: int) -> Callable[[Observation], Estimate]:

@@ -1,75 +1,112 @@
 """The unit of work that travels to a worker, and what the worker does with it."""
 
-import os
-import pickle
 import threading
-import time
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from functools import cache
-from multiprocessing import parent_process
 from pathlib import Path
+from typing import Any
 from zlib import crc32
 
 from threadpoolctl import threadpool_limits
 
 import exp_radar
-from exp_radar.errors import require
-from exp_radar.estimators.base import Estimator
+from exp_radar.errors import require, witnessed
+from exp_radar.frontend.observation import Observation
 from exp_radar.metrics.rows import TrialRows
-from exp_radar.simulation.simulator import Simulator
 from exp_radar.study.bounds import bound
-from exp_radar.study.trials import attempt, score
-
-_warmed_up: set[str] = set()
+from exp_radar.study.failures import AbandonedError
+from exp_radar.study.guard import Assignment, Guard
+from exp_radar.study.parcels import Parcel
+from exp_radar.study.trials import Attempts, attempt, score, set_up
 
 
 @dataclass(frozen=True)
 class Chunk:
-    """Some trials at one SNR, and the estimators that lack them, by the id of their series."""
+    """Some trials at one SNR, and the estimators that are to do them, by name."""
 
-    simulator: Simulator
+    command: str
+    package: int
+    simulator: Parcel
     snr_db: float
     trials: range
-    estimators: dict[str, Estimator]
-    package: int
+    estimators: dict[str, Assignment]
 
 
-def compute(chunk: Chunk) -> tuple[float, dict[str, TrialRows]]:
+@dataclass(frozen=True)
+class Outcome:
+    """Each estimator of a chunk is in `rows` or in `abandoned`."""
+
+    snr_db: float
+    trials: range
+    rows: dict[str, TrialRows] = field(default_factory=dict)
+    abandoned: dict[str, AbandonedError] = field(default_factory=dict)
+
+
+@dataclass
+class _Bench:
+    """What one thread keeps from chunk to chunk of a command."""
+
+    command: str
+    guard: Guard = field(default_factory=Guard)
+    opened: dict[str, tuple[str, Any]] = field(default_factory=dict)
+    warm: set[tuple[str, str]] = field(default_factory=set)
+
+    def open(self, parcel: Parcel, prepare: Callable[[Any], Any] = lambda thing: thing) -> Any:
+        if parcel.name not in self.opened or self.opened[parcel.name][0] != parcel.key:
+            self.opened[parcel.name] = parcel.key, prepare(parcel.open())
+        return self.opened[parcel.name][1]
+
+    def attempt(self, job: Assignment, observations: Observation, chunk: Chunk) -> Attempts:
+        if job.is_guarded:
+            return self.guard.attempt(job, observations, chunk.trials)
+        estimator, trials = self.open(job.parcel, set_up), chunk.trials
+        place = f"in trials {trials[0]} to {trials[-1]} at {chunk.snr_db:g} dB"
+        with witnessed(f"{job.parcel.name}, {place}"):
+            # Keep compilation and imports out of the timings.
+            if (job.parcel.key, job.configuration) not in self.warm:
+                attempt(estimator, observations[:1], job.n_targets)
+                self.warm.add((job.parcel.key, job.configuration))
+            return attempt(estimator, observations, job.n_targets)
+
+
+_benches: dict[int, _Bench] = {}
+
+
+def compute(chunk: Chunk) -> Outcome:
     require(
         chunk.package == package_checksum(),
         "a worker has other exp_radar source than this process; install the same on every machine",
     )
-    simulator, rows = chunk.simulator, {}
+    bench, outcome = _bench(chunk.command), Outcome(chunk.snr_db, chunk.trials)
+    simulator = bench.open(chunk.simulator)
     with threadpool_limits(1):
         truth, observations = simulator.simulate(chunk.trials, chunk.snr_db)
         crb = bound(simulator, truth, chunk.snr_db)
-        for series, estimator in chunk.estimators.items():
-            if series not in _warmed_up:  # keep compilation and imports out of the timings
-                attempt(estimator, observations[:1], simulator.n_targets)
-                _warmed_up.add(series)
-            attempts = attempt(estimator, observations, simulator.n_targets)
-            rows[series] = score(chunk.trials, truth, crb, attempts, simulator.radar)
-    return chunk.snr_db, rows
+        for name, job in chunk.estimators.items():
+            try:
+                attempts = bench.attempt(job, observations, chunk)
+                outcome.rows[name] = score(chunk.trials, truth, crb, attempts, simulator.radar)
+            except AbandonedError as error:
+                outcome.abandoned[name] = error
+    return outcome
 
 
-def compute_pickled(chunk: bytes) -> tuple[float, dict[str, TrialRows]]:
-    return compute(pickle.loads(chunk))
+def release(command: str) -> None:
+    """Drop what this process has loaded for a command."""
+    for thread, bench in list(_benches.items()):
+        if bench.command == command:
+            _benches.pop(thread).guard.close()
+
+
+def _bench(command: str) -> _Bench:
+    thread = threading.get_ident()
+    if thread in _benches and _benches[thread].command != command:
+        _benches.pop(thread).guard.close()
+    return _benches.setdefault(thread, _Bench(command))
 
 
 @cache
 def package_checksum() -> int:
     files = sorted(Path(exp_radar.__file__).parent.rglob("*.py"), key=lambda path: path.parts)
     return crc32(b"".join(path.read_bytes().replace(b"\r\n", b"\n") for path in files))
-
-
-def die_with_parent(parent: int) -> None:
-    """A pool's initializer: its workers would otherwise outlive a killed parent."""
-
-    def watch() -> None:
-        if os.name == "nt" and (process := parent_process()):
-            process.join()
-        while os.name != "nt" and os.getppid() == parent:
-            time.sleep(0.2)
-        os._exit(1)
-
-    threading.Thread(target=watch, daemon=True).start()

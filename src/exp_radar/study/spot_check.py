@@ -1,0 +1,126 @@
+"""Compute a few stored trials again, to notice what no hash sees."""
+
+import logging
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+
+from exp_radar.arrays import Array
+from exp_radar.metrics.rows import TrialRows
+from exp_radar.results.code_versions import ESTIMATOR, SIMULATION
+from exp_radar.results.series import Series
+from exp_radar.study.failures import ends_its_process, is_void
+
+log = logging.getLogger(__name__)
+
+#: An SNR and a trial's number.
+Spot: TypeAlias = tuple[float, int]
+#: Computes each spot for the estimators named; it may leave out one that cannot be computed.
+Recompute: TypeAlias = Callable[[Mapping[Spot, list[str]]], dict[tuple[Spot, str], TrialRows]]
+
+_SPOTS = 4
+# An iteration that stops a step sooner moves an estimate by a small share of its own error.
+_SHARE_OF_ERROR, _ROUNDING_DEG = 0.01, 1e-6
+# These scale the noise by about 1e-12, which stands in for another CPU's rounding.
+_NUDGES_DB = (1e-11, -1e-11, 3e-11)
+
+
+@dataclass(frozen=True)
+class Difference:
+    part: str
+    description: str
+
+
+def differences(stored: Mapping[str, Series], recompute: Recompute) -> dict[str, Difference]:
+    """For each estimator whose stored rows are not what it gives now, one difference."""
+    old = {(spot, name): row for name, series in stored.items() for spot, row in _spots(series)}
+    new = recompute(_by_spot(old))
+    found: dict[str, Difference] = {}
+    suspects = []
+    for spot, name in sorted(new):
+        if problem := _data_difference(old[spot, name], new[spot, name]):
+            found[name] = Difference(SIMULATION, f"{_named(spot)} has {problem}")
+        elif _distance_deg(old[spot, name], new[spot, name]) > _tolerance_deg(old[spot, name]):
+            suspects.append((spot, name))
+
+    # An estimate that rounding alone can move, or a random one, differs without saying anything.
+    nudged = recompute(_by_spot([(n, name) for spot, name in suspects for n in _nudged(spot)]))
+    unsteady = set()
+    for spot, name in suspects:
+        row = new[spot, name]
+        repeats = [nudged[n, name] for n in _nudged(spot) if (n, name) in nudged]
+        scatter = max((_distance_deg(row, repeat) for repeat in repeats), default=0.0)
+        if _distance_deg(old[spot, name], row) > 10 * scatter:
+            change = _estimate_difference(old[spot, name], row)
+            found.setdefault(name, Difference(ESTIMATOR, f"{_named(spot)} {change}"))
+        else:
+            unsteady.add((spot, name))
+    for name in {name for _, name in unsteady} - {name for _, name in new.keys() - unsteady}:
+        if name not in found:
+            log.warning("%s does not repeat its estimates, so its stored trials go unchecked", name)
+    return found
+
+
+def _spots(series: Series) -> Iterator[tuple[Spot, TrialRows]]:
+    """Spread over the SNRs and over the first file of each."""
+    levels = series.snr_points()
+    for share in np.linspace(0, 1, _SPOTS) if levels else ():
+        snr_db = levels[round(share * (len(levels) - 1))]
+        if rows := next(series.parts(snr_db), None):
+            usable = [
+                index
+                for index, failure in enumerate(rows.failure)
+                if not failure or not (ends_its_process(failure) or is_void(failure, None))
+            ]
+            for index in usable[round(share * (len(usable) - 1)) :][:1]:
+                yield (snr_db, int(rows.trial[index])), rows.take(slice(index, index + 1))
+
+
+def _by_spot(wanted: Iterable[tuple[Spot, str]]) -> dict[Spot, list[str]]:
+    names = defaultdict(list)
+    for spot, name in wanted:
+        names[spot].append(name)
+    return names
+
+
+def _nudged(spot: Spot) -> list[Spot]:
+    return [(spot[0] + nudge, spot[1]) for nudge in _NUDGES_DB]
+
+
+def _named(spot: Spot) -> str:
+    return f"trial {spot[1]} at {spot[0]:g} dB"
+
+
+def _data_difference(old: TrialRows, new: TrialRows) -> str | None:
+    for name in ("true_dod_deg", "true_doa_deg", "true_doppler"):
+        before, now = getattr(old, name), getattr(new, name)
+        if before.shape != now.shape or not np.allclose(before, now, rtol=0, atol=1e-9):
+            return "other targets"
+    # A nearly singular Fisher matrix leaves few digits, and none past a full turn.
+    before, now = (np.minimum(_bound_deg(rows), 360) for rows in (old, new))
+    return None if np.allclose(before, now, rtol=1e-2, atol=0, equal_nan=True) else "another bound"
+
+
+def _bound_deg(rows: TrialRows) -> Array:
+    return np.stack([rows.crb_dod_deg, rows.crb_doa_deg], axis=1)
+
+
+def _distance_deg(one: TrialRows, other: TrialRows) -> float:
+    if one.failed[0] or other.failed[0]:
+        return 0.0 if one.failed[0] == other.failed[0] else np.inf
+    return np.abs(one.errors_deg - other.errors_deg).max()
+
+
+def _tolerance_deg(stored: TrialRows) -> float:
+    # An outlier's error says nothing of the method's precision.
+    error_deg = 0.0 if stored.failed[0] else min(np.abs(stored.errors_deg).max(), 1.0)
+    return _ROUNDING_DEG + _SHARE_OF_ERROR * error_deg
+
+
+def _estimate_difference(old: TrialRows, new: TrialRows) -> str:
+    if new.failed[0]:
+        return f"now fails ({new.failure[0]})"
+    return "no longer fails" if old.failed[0] else f"has moved by {_distance_deg(old, new):.2g}°"

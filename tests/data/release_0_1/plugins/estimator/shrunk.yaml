@@ -1,0 +1,1 @@
+shrunk: {_target_: kept.Shrunk}

@@ -1,0 +1,1 @@
+loss: {_target_: kept.Loss}

@@ -1,0 +1,2 @@
+def scaled(angles, factor):
+    return angles * factor
