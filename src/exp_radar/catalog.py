@@ -1,6 +1,7 @@
 """The YAML files on offer, built in and the user's. Light enough for `exp-radar list`."""
 
 import codecs
+import unicodedata
 from pathlib import Path
 
 from exp_radar import limits
@@ -17,8 +18,14 @@ BUILT_IN = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.paren
 
 
 def files(group: str, folder: Path = BUILT_IN) -> dict[str, Path]:
-    found = sorted((folder / group).glob("*.yaml"))
-    return {path.stem: path for path in found if not path.name.startswith(".")}
+    # Sorted, x.yaml comes after x.YAML and so wins.
+    found = sorted((folder / group).glob("[!.]*.[yY][aA][mM][lL]"))
+    return {normal_name(path.stem): path for path in found if path.is_file()}
+
+
+def normal_name(name: str) -> str:
+    """One spelling for an accent, which macOS may store as two characters."""
+    return unicodedata.normalize("NFC", name)
 
 
 def user_folder(config_dir: str | Path | None) -> Path | None:
@@ -27,10 +34,11 @@ def user_folder(config_dir: str | Path | None) -> Path | None:
         return None
     require(folder.is_dir(), f"--config-dir {config_dir} is not a folder")
     for group in GROUPS:
-        for name in sorted(files(group, folder).keys() & files(group).keys()):
-            raise InputError(
-                f"{folder / group / name}.yaml has the name of the built-in {group} '{name}'; "
-                "rename it"
+        built_in = files(group)
+        for name, path in files(group, folder).items():
+            require(
+                name not in built_in,
+                f"{path} has the name of the built-in {group} '{name}'; rename it",
             )
     return folder
 

@@ -39,6 +39,26 @@ from exp_radar.config.composer import Composer
         ("-m snr_db=range(0,9,0)", "the sweep of snr_db"),
         ("experiment=tune_als objective=rmse_deg", "direction=minimize"),
         ("-m trials=5,0", "trials must be at least 1"),
+        ("snr_db=10:0", "is empty"),
+        ("snr_db=0:0:5", "step of zero"),
+        ("snr_db=range(5,0)", "is empty"),
+        ("snr_db=0:1e-9:1", "above the limit"),
+        ("snr_db=[1:6000,1:6000]", "above the limit"),
+        ("snr_db=0–10", "snr_db: '0–10' should be a number"),
+        ("radar.tx_spacing=1/0", "divides by zero"),
+        ("radar.n_pulses=40:40:120", "'radar.n_pulses=40:40:120' is a sweep: add -m"),
+        ("scenario.power_db=range(0,20,10)", "add -m"),
+        ("study=choice(a,b)", "add -m"),
+        ("-m seed=sort(range(1000000000000,0,-1))", "above the limit"),
+        ("-m noise=glob(z*)", "the sweep of noise is empty"),
+        ("~noise", "a run needs its noise"),
+        ("~estimator", "a run needs its estimator"),
+        ("~trials", "a run needs trials"),
+        ("~hardware=coupling", "it is not chosen"),
+        ("--resolve", "need --cfg"),
+        ("--cfg job -p radars", "radars is not in the config"),
+        ("-m --cfg job seed=0,1", "give one value"),
+        ("-cn mine", "add --config-dir"),
         ("trials=100000000", "above the limit"),
         ("radar.n_pulses=30000000", "above the limit"),
         ("radar.n_rx=1000000000", "above the limit"),
@@ -73,12 +93,6 @@ def test_the_papers_studies_have_its_set_up():
     assert (study.trials, study.snr_db[0], study.snr_db[-1], len(study.series)) == (200, -20, 20, 6)
     assert (settings["signal"], settings["scenario.fluctuation"]) == ("paper", "swerling1")
     assert settings["scenario.dod_deg"] == [20, 21]
-
-
-def test_the_slurm_preset_composes():
-    _, master = Composer()._master(["hydra/launcher=slurm", "n_jobs=4"], multirun=True)
-    assert master.hydra.launcher._target_.endswith("SlurmLauncher")
-    assert master.hydra.launcher.cpus_per_task == 4
 
 
 def test_list_names_every_file(cli):
@@ -126,6 +140,10 @@ BOMB = "a: &a [1,1,1,1,1,1,1,1]\n" + "".join(
         (b"trials: 3\ntrials: 4", "duplicate key"),
         (b"- 1", "not a list"),
         (b"", "is empty"),
+        (b"noise: [white, clutter]", "takes one name"),
+        (b"estimator: [ml, {parafac: {tolerance: 1}}]", "must list names"),
+        (b"defaults: [override /noise: white]\nnoise: clutter", "twice"),
+        (b"radar: {n_tx: 4}\nradar.n_tx: 5", "twice"),
         (b"a: " + b"[" * 5000, "nesting"),
         (b"a: &a [*a]", "contains itself"),
         (BOMB.encode(), "number of values"),

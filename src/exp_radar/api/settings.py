@@ -1,7 +1,7 @@
 """Python keyword arguments as a config."""
 
-import json
 from collections.abc import Mapping, Sequence
+from fractions import Fraction
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -10,7 +10,7 @@ import numpy as np
 
 from exp_radar import catalog
 from exp_radar.config.composer import Composer
-from exp_radar.config.overrides import key_of
+from exp_radar.config.overrides import key_of, literal
 from exp_radar.config.schema import Config, name_of
 from exp_radar.errors import require
 from exp_radar.model.radar import Radar
@@ -27,7 +27,7 @@ def compose(
     for key, value in settings.items():
         if key in catalog.LIST_GROUPS:
             names, objects[key] = _names_and_objects(key, value)
-            choices.append(f"{key}={json.dumps(names)}")
+            choices.append(f"{key}={literal(names)}")
             fixed += [f"{key}.{name}" for name in objects[key]]
         elif key in catalog.GROUPS and isinstance(value, str):
             choices.append(f"{key}={value}")
@@ -37,7 +37,7 @@ def compose(
     if isinstance(settings.get("radar"), Radar):
         require("code" not in settings, "a Radar carries its own code; give it as Radar(code=…)")
         fixed.append("code")
-    jobs = Composer(config_dir).plan([*choices, *overrides], multirun=True, values=values)
+    jobs = Composer(config_dir).plan([*choices, *overrides], multirun=None, values=values)
     require(jobs is not None, "a sweeper such as Optuna runs only from the command line")
     for job in jobs or ():
         for override, key in product(job.overrides, fixed):
@@ -65,6 +65,8 @@ def _names_and_objects(group: str, value: Any) -> tuple[list[str], dict[str, Any
 def _plain(value: Any) -> Any:
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
+    if isinstance(value, Fraction):
+        return float(value)
     if isinstance(value, list | tuple | range):
         return [_plain(item) for item in value]
     if isinstance(value, Mapping):

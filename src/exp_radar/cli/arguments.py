@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NoReturn
 
+from exp_radar.config.notation import plain_minus
+
 
 class _Parser(ArgumentParser):
     def error(self, message: str) -> NoReturn:
@@ -31,13 +33,22 @@ def parse(argv: Sequence[str]) -> Namespace:
 
 
 def _config_dir(parser: ArgumentParser) -> None:
-    parser.add_argument("--config-dir", metavar="DIR", help="a folder of your own YAML and plugins")
+    parser.add_argument(
+        "-cd", "--config-dir", metavar="DIR", help="a folder of your own YAML and plugins"
+    )
 
 
 def _config(parser: ArgumentParser) -> None:
     _config_dir(parser)
     parser.add_argument(
         "overrides", nargs="*", default=[], metavar="OVERRIDE", help="key=value, as in trials=1000"
+    )
+
+
+def _named_config(parser: ArgumentParser) -> None:
+    _config(parser)
+    parser.add_argument(
+        "-cn", "--config-name", metavar="NAME", help="start from NAME.yaml in --config-dir"
     )
 
 
@@ -56,7 +67,11 @@ def _run(parser: ArgumentParser) -> None:
     parser.add_argument(
         "-m", "--multirun", action="store_true", help="sweep over comma-separated values"
     )
-    _config(parser)
+    _named_config(parser)
+    add = parser.add_argument_group("showing the config instead of running").add_argument
+    add("-c", "--cfg", choices=["job", "hydra", "all"], help="print this part of the config")
+    add("--resolve", action="store_true", help="work out its interpolations")
+    add("-p", "--package", metavar="KEY", help="print only what lies under this key")
 
 
 def _report(parser: ArgumentParser) -> None:
@@ -132,11 +147,15 @@ def _ui(parser: ArgumentParser) -> None:
     )
 
 
+def number(text: str) -> float:
+    return float(plain_minus(text))
+
+
 def _replay(parser: ArgumentParser) -> None:
-    _config(parser)
+    _named_config(parser)
     parser.add_argument("--trial", type=int, default=0, metavar="N", help="default: 0")
     parser.add_argument(
-        "--snr-db", type=float, metavar="DB", help="needed if the config has several"
+        "--snr-db", type=number, metavar="DB", help="needed if the config has several"
     )
     parser.add_argument("--save", type=Path, metavar="FILE", help="write the trial's data as .npz")
 
@@ -155,7 +174,7 @@ _COMMANDS = {
     "list": ("List the experiments and plugins.", _config_dir),
     "check": (
         "Run the contract suite on plugins: those named, else the folder's, else the built-ins.",
-        _config,
+        _named_config,
     ),
     "replay": ("Rebuild one trial of a run in this process, with tracebacks.", _replay),
     "track": ("Bring MLflow up to date with the stored trials, or rebuild it.", _stored),

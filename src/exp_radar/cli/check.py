@@ -4,14 +4,15 @@ from argparse import Namespace
 
 from exp_radar import catalog
 from exp_radar.config.composer import Composer
-from exp_radar.config.overrides import key_of
+from exp_radar.config.overrides import key_of, literal
 from exp_radar.errors import require, unknown
 from exp_radar.study.contract import check_plugin
 
 
 def main(arguments: Namespace) -> int:
     """Exits with 1 if a check fails."""
-    composer, failures, count = Composer(arguments.config_dir), 0, 0
+    composer = Composer(arguments.config_dir, arguments.config_name)
+    failures, count = 0, 0
     for group, overrides in _selections(arguments):
         config = composer.compose(overrides)
         plugins = (
@@ -36,8 +37,8 @@ def main(arguments: Namespace) -> int:
 
 def _selections(arguments: Namespace) -> list[tuple[str, list[str]]]:
     """Each group to check, with the overrides that choose its plugins."""
-    overrides = [argument for argument in arguments.overrides if "=" in argument]
-    names = [argument for argument in arguments.overrides if "=" not in argument]
+    overrides = [argument for argument in arguments.overrides if _is_override(argument)]
+    names = [catalog.normal_name(a) for a in arguments.overrides if not _is_override(a)]
     touched = [
         group
         for group in catalog.PLUGIN_GROUPS
@@ -55,4 +56,9 @@ def _selections(arguments: Namespace) -> list[tuple[str, list[str]]]:
     ]
     for name in set(names) - {name for _, name in offered}:
         raise unknown("plugin", name, {name for _, name in offered})
-    return [(g, [f"{g}={name}", *overrides]) for g, name in offered if name in names or not names]
+    wanted = [(group, name) for group, name in offered if name in names or not names]
+    return [(group, [f"{group}={literal(name)}", *overrides]) for group, name in wanted]
+
+
+def _is_override(argument: str) -> bool:
+    return "=" in argument or argument.startswith("~")

@@ -28,7 +28,8 @@ def main(arguments: Namespace) -> int:
 
 def _replay(arguments: Namespace) -> int:
     snr = {} if arguments.snr_db is None else {"snr_db": arguments.snr_db}
-    study = Composer(arguments.config_dir).compose(arguments.overrides, snr).build_study()
+    composer = Composer(arguments.config_dir, arguments.config_name)
+    study = composer.compose(arguments.overrides, snr).build_study()
     require(len(study.snr_db) == 1, "the config has several SNRs; choose one with --snr-db")
     limits.check_count("--trial", arguments.trial, limits.TRIALS - 1, least=0)
     for warning in study.warnings():

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 from exp_radar.api.study import Command, objective, require_work
 from exp_radar.config.composer import Composer, Job
+from exp_radar.errors import require
 
 if TYPE_CHECKING:
     from exp_radar.report.frame import Curves
@@ -30,13 +31,21 @@ class _Task:
         return objective(study)
 
     def replay(self, job: Job) -> str:
-        return shlex.join(["exp-radar", "replay", *self.flags, *job.overrides])
+        return shlex.join(["exp-radar", "replay", *self.flags, *job.replay])
 
 
 def main(arguments: Namespace) -> None:
-    composer = Composer(arguments.config_dir)
+    composer = Composer(arguments.config_dir, arguments.config_name)
+    if arguments.cfg:
+        shown = composer.show(
+            arguments.overrides, arguments.cfg, arguments.package, arguments.resolve
+        )
+        print(shown, end="")
+        return
+    require(not (arguments.resolve or arguments.package), "--resolve and --package need --cfg")
     jobs = composer.plan(arguments.overrides, arguments.multirun) or []
     flags = ["--config-dir", arguments.config_dir] if arguments.config_dir else []
+    flags += ["--config-name", arguments.config_name] if arguments.config_name else []
     shared = set.intersection(*(set(job.overrides) for job in jobs)) if jobs else set()
     with Command(guarded=True) as command:
         task = _Task(command, flags, shared)

@@ -4,48 +4,72 @@ This drives Hydra's own class, as `hydra.main` does, because `hydra.main` owns `
 exit code and a process-wide singleton, and a library may touch none of those.
 """
 
+import logging
 import os
-import sys
-import warnings
+import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import partial
-from importlib import invalidate_caches
-from itertools import islice
+from functools import cache, partial
 from math import prod
 from pathlib import Path
 from typing import Any, cast
 
 from hydra import version
-from hydra._internal.config_loader_impl import ConfigLoaderImpl
 from hydra._internal.core_plugins.basic_sweeper import BasicSweeper
 from hydra._internal.hydra import Hydra
-from hydra._internal.utils import create_config_search_path
-from hydra.core.config_search_path import SearchPathQuery
 from hydra.core.hydra_config import HydraConfig
 from hydra.core.override_parser.overrides_parser import OverridesParser
-from hydra.core.plugins import Plugins
+from hydra.core.override_parser.types import Override
+from hydra.core.utils import setup_globals
 from hydra.errors import HydraException, MissingConfigException, OverrideParseException
 from hydra.types import RunMode
-from omegaconf import DictConfig, OmegaConf, open_dict
+from omegaconf import DictConfig, OmegaConf, flag_override, open_dict
 from omegaconf.errors import OmegaConfBaseException
 
 from exp_radar import catalog, limits
-from exp_radar.config.overrides import key_of, normalise
-from exp_radar.config.schema import Config, parse
-from exp_radar.config.user_files import UserConfigSource
-from exp_radar.errors import InputError, blaming, require, unknown
+from exp_radar.config import schema, slurm
+from exp_radar.config.keys import Takes
+from exp_radar.config.loader import BUILT_IN_CONFIG, Loader, unresolved
+from exp_radar.config.overrides import (
+    choices,
+    edits_list,
+    key_of,
+    literal,
+    merge_list_edits,
+    settle,
+    spell,
+)
+from exp_radar.config.schema import Config
+from exp_radar.errors import InputError, require, unknown
+
+log = logging.getLogger(__name__)
 
 _EXTRAS = {"hydra/sweeper": "optuna", "hydra/launcher": "slurm"}
 
 
 @dataclass(frozen=True)
 class Job:
-    """One configuration of a run or sweep, and the overrides that give it."""
+    """One configuration of a run or sweep, and the overrides that give it.
+
+    `replay` gives it again later and alone, when `${now:…}` and `${hydra:…}` would differ.
+    """
 
     config: Config
     overrides: list[str]
+    replay: list[str]
+
+
+@dataclass(frozen=True)
+class _Request:
+    """A command in Hydra's grammar, and its config before the sweeps are expanded."""
+
+    arguments: list[str]
+    master: DictConfig
+
+    @property
+    def is_sweep(self) -> bool:
+        return self.master.hydra.mode == RunMode.MULTIRUN
 
 
 class _Abort(BaseException):
@@ -53,92 +77,179 @@ class _Abort(BaseException):
 
 
 class Composer:
-    def __init__(self, config_dir: str | Path | None = None) -> None:
+    """Composes the configs of one command, at one `${now:…}`."""
+
+    def __init__(
+        self, config_dir: str | Path | None = None, config_name: str | None = None
+    ) -> None:
         self._folder = catalog.user_folder(config_dir)
+        self._name = re.sub(r"(?i)\.yaml$", "", config_name or BUILT_IN_CONFIG)
+        if config_name and self._folder and self._name == BUILT_IN_CONFIG:
+            own = catalog.files("", self._folder).get(BUILT_IN_CONFIG)
+            require(not own, f"{own} has the name of the built-in config; rename it")
         if not version.base_at_least("1.3"):
             version.setbase("1.3")
-        OmegaConf.register_new_resolver(
-            "exp_radar.path", lambda path: str(Path(str(path)).expanduser()), replace=True
-        )
-        search_path = create_config_search_path(f"file://{catalog.BUILT_IN}")
-        if self._folder:
-            Plugins.instance().register(UserConfigSource)
-            search_path.prepend("user", f"user://{self._folder}", SearchPathQuery("schema"))
-        self._hydra = Hydra("exp_radar", ConfigLoaderImpl(search_path))
+        self._loader = Loader(self._folder)
+        self._hydra = Hydra("exp_radar", self._loader)
+        self._requests: dict[tuple[Any, ...], _Request] = {}
 
     def compose(self, overrides: Sequence[str], values: Mapping[str, Any] | None = None) -> Config:
         """`values` replace top-level keys, and may be plugin objects; a dict updates its key."""
-        with self._translated_errors():
-            composed = self._compose(list(normalise(overrides, sweeping=False)), RunMode.RUN)
-            return _parse(composed, composed.hydra, self._folder, values or {})
+        with self._session():
+            return _job(self._single(overrides), values or {}).config
+
+    def show(self, overrides: Sequence[str], part: str, package: str | None, resolve: bool) -> str:
+        """The config as YAML, as Hydra's --cfg prints it. `part` is job, hydra or all."""
+        with self._session():
+            config = self._single(overrides)
+            with flag_override(config.hydra, "readonly", False):
+                if resolve:
+                    for key in config:
+                        is_shown = part == "all" or (key == "hydra") == (part == "hydra")
+                        if is_shown:
+                            _resolve(config, str(key))
+                shown = self._hydra.get_sanitized_cfg(config, part)
+            if package in (None, "_global_"):
+                return OmegaConf.to_yaml(shown)
+            value = unresolved(shown, package)
+            require(value is not None, f"--package {package} is not in the config")
+            if not isinstance(value, dict | list):
+                return f"{value}\n"
+            return f"# @package {package}\n{OmegaConf.to_yaml(OmegaConf.select(shown, package))}"
 
     def plan(
-        self, overrides: Sequence[str], multirun: bool, values: Mapping[str, Any] | None = None
+        self,
+        overrides: Sequence[str],
+        multirun: bool | None,
+        values: Mapping[str, Any] | None = None,
     ) -> list[Job] | None:
-        """Every job of the command, or None where a sweeper chooses them as it goes."""
-        with self._translated_errors():
-            arguments, master = self._master(overrides, multirun)
-            if master.hydra.mode != RunMode.MULTIRUN:
-                jobs = [list(master.hydra.overrides.task)]
-            elif not master.hydra.sweeper._target_.endswith(".BasicSweeper"):
-                _check_direction(master)
+        """Every job of the command, or None where a sweeper chooses them as it goes.
+
+        With `multirun=None` the overrides may sweep, but a range is a list wherever it can be.
+        """
+        with self._session():
+            request = self._request(overrides, multirun)
+            if request.is_sweep and not _is_grid(request.master):
+                _check_direction(request.master)
                 return None
-            else:
-                own = [
-                    argument for argument in arguments if not key_of(argument).startswith("hydra")
-                ]
-                jobs = _expand([*_file_sweeps(master, arguments), *own])
-            composed = (self._compose(job, RunMode.RUN) for job in jobs)
-            return [_job(config, config.hydra, self._folder, values or {}) for config in composed]
+            return [_job(config, values or {}) for config in self._configs(request)]
 
     def launch(
         self, overrides: Sequence[str], multirun: bool, task: Callable[[Job], float]
     ) -> None:
         """Run `task` for each job, through the configured sweeper and launcher."""
-        with self._translated_errors():
-            arguments, master = self._master(overrides, multirun)
-            job = partial(_run_job, task, self._folder, os.getpid())
-            if master.hydra.mode != RunMode.MULTIRUN:
-                self._hydra.run("config", job, arguments)
+        with self._session(), slurm.translated_errors():
+            request = self._request(overrides, multirun)
+            arguments, job = request.arguments, partial(_run_job, task, os.getpid())
+            if not request.is_sweep:
+                if (launcher := request.master.hydra.runtime.choices["hydra/launcher"]) != "basic":
+                    log.warning("hydra/launcher=%s needs -m; running here instead", launcher)
+                self._hydra.run(self._name, job, arguments)
                 return
-            # Hydra can only add to a file's sweep; here the command line replaces its keys.
-            given = {key_of(argument) for argument in arguments}
-            if given & {key_of(key) for key in master.hydra.sweeper.get("params") or {}}:
-                arguments = [
-                    *_file_sweeps(master, arguments),
-                    *arguments,
-                    "hydra.sweeper.params=null",
-                ]
-            self._hydra.multirun("config", job, arguments)
+            if slurm.is_sized_by_n_jobs(request.master):
+                arguments = [*arguments, *slurm.resources(self._n_jobs(request))]
+            HydraConfig.instance().set_config(request.master)  # runs_dir may use `${hydra:…}`
+            self._hydra.multirun(self._name, job, arguments)
 
-    def _master(self, overrides: Sequence[str], multirun: bool) -> tuple[list[str], DictConfig]:
-        """The config before sweeps are expanded; an experiment's file may ask for a sweep."""
-        arguments = list(normalise(overrides, sweeping=multirun))
-        master = self._compose(arguments, RunMode.MULTIRUN)
-        if multirun:
-            master.hydra.mode = RunMode.MULTIRUN
-        if master.hydra.mode != RunMode.MULTIRUN:
-            for override in OverridesParser.create().parse_overrides(arguments):
-                require(
-                    not override.is_sweep_override(),
-                    f"'{(override.input_line or '').lstrip('+')}' is a sweep: add -m, "
-                    "or write a list as [a,b]",
-                )
-        return arguments, master
+    def _request(self, overrides: Sequence[str], multirun: bool | None) -> _Request:
+        # Kept, so that the launch runs what was planned, even after shuffle([…]).
+        key = (*overrides, multirun)
+        if key not in self._requests:
+            self._requests[key] = self._read_request(overrides, multirun)
+        return self._requests[key]
+
+    def _read_request(self, overrides: Sequence[str], multirun: bool | None) -> _Request:
+        may_sweep = multirun is not False
+        spelt = [spell(override, may_sweep, self._loader) for override in overrides]
+        mode = ["hydra.mode=MULTIRUN"] if may_sweep else []
+        draft = self._compose([*spelt, *mode], RunMode.MULTIRUN)
+        if draft.hydra.mode != RunMode.MULTIRUN:  # an experiment's file may ask for a sweep
+            arguments = self._without_sweeps(overrides, spelt, "add -m, or write a list as [a,b]")
+            same = arguments == spelt
+            return _Request(arguments, draft if same else self._compose(arguments, RunMode.RUN))
+
+        # Hydra can only add to a file's sweep; here the command line replaces its keys.
+        HydraConfig.instance().set_config(draft)
+        params = draft.hydra.sweeper.get("params") or {}
+        given = {key_of(override) for override in spelt if not edits_list(override)}
+        keys = [str(key) for key in params if key_of(str(key)) not in given]
+        from_file = [spell(f"{key}={params[key]}", True, self._loader) for key in keys]
+        takes = self._takes([*from_file, *spelt])
+        arguments = []
+        for key, override in zip(keys, from_file, strict=True):
+            override = settle(override, takes, prefers_sweep=True, may_sweep=True)
+            if not _is_grid(draft) and override.startswith("++"):
+                override = f"{key}={override.partition('=')[2]}"  # Optuna reports it by this name
+            arguments.append(override)
+        for override in spelt:
+            # One job serves all SNRs, and an objective is taken over them.
+            prefers_sweep = bool(multirun) and key_of(override) != "snr_db"
+            arguments.append(settle(override, takes, prefers_sweep, may_sweep=True))
+        arguments = merge_list_edits(arguments) + (["hydra.sweeper.params=null"] if params else [])
+        same = arguments == spelt
+        arguments += mode
+        return _Request(arguments, draft if same else self._compose(arguments, RunMode.MULTIRUN))
+
+    def _single(self, overrides: Sequence[str]) -> DictConfig:
+        spelt = [spell(override, False, self._loader) for override in overrides]
+        remedy = "give one value here, or write a list as [a,b]"
+        return _as_running(
+            self._compose(self._without_sweeps(overrides, spelt, remedy), RunMode.RUN)
+        )
+
+    def _without_sweeps(self, typed: Sequence[str], spelt: list[str], remedy: str) -> list[str]:
+        takes = self._takes(spelt)
+        settled = [settle(o, takes, prefers_sweep=False, may_sweep=False) for o in spelt]
+        for text, override in zip(typed, _parsed(settled), strict=True):
+            require(not override.is_sweep_override(), f"'{text}' is a sweep: {remedy}")
+        return merge_list_edits(settled)
+
+    def _takes(self, spelt: list[str]) -> Callable[[str], Takes]:
+        """What each key takes, going by the first job's plugins."""
+
+        @cache
+        def first_job() -> DictConfig:
+            arguments = [
+                f"{override.get_key_element()}={literal(choices(override)[0])}"
+                if override.key_or_group in catalog.GROUPS and override.is_sweep_override()
+                else str(override.input_line)
+                for override in _parsed(spelt)
+            ]
+            return self._compose(arguments, RunMode.MULTIRUN)
+
+        return partial(
+            schema.takes, target_of=lambda key: unresolved(first_job(), f"{key}._target_")
+        )
+
+    def _configs(self, request: _Request) -> Iterator[DictConfig]:
+        """Each job's config, as its launcher will compose it."""
+        if not request.is_sweep:
+            yield _as_running(request.master)
+            return
+        sweeps = _parsed(unresolved(request.master, "hydra.overrides.task"))
+        count = prod(len(choices(override)) for override in sweeps)
+        limits.check_count("the number of jobs in the sweep", count, limits.SWEEP_JOBS)
+        for number, job in enumerate(BasicSweeper.split_arguments(sweeps, None)[0]):
+            config = self._loader.load_sweep_config(request.master, job)
+            if config.hydra.sweeper.get("params"):
+                log.warning("%s: its own sweep is left out; run it alone", " ".join(job))
+            yield _as_running(config, number)
+
+    def _n_jobs(self, request: _Request) -> list[int]:
+        if _is_grid(request.master):
+            return [_job(config, {}).config.n_jobs for config in self._configs(request)]
+        swept = [o for o in _parsed(request.arguments) if o.key_or_group == "n_jobs"]
+        if swept and swept[-1].is_sweep_override():
+            return choices(swept[-1])
+        return [request.master.n_jobs]
 
     def _compose(self, arguments: list[str], mode: RunMode) -> DictConfig:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", ".*Defaults list is missing `_self_`")
-            try:
-                return self._hydra.compose_config("config", arguments, mode)
-            except (InputError, OmegaConfBaseException):
-                raise
-            except ValueError as error:  # Hydra's word for a malformed choice or defaults list
-                cause = str(error).partition("\n")[0]
-                raise InputError(f"{cause}; `exp-radar list` shows the names") from None
+        return self._hydra.compose_config(self._name, arguments, mode)
 
     @contextmanager
-    def _translated_errors(self) -> Iterator[None]:
+    def _session(self) -> Iterator[None]:
+        """Put Hydra's errors in our words, and leave its globals as they were."""
+        outer = HydraConfig.instance().cfg
         try:
             yield
         except _Abort as abort:
@@ -152,19 +263,25 @@ class Composer:
                 ) from None
             if self._folder and (other := self._folder / group / f"{name}.yml").exists():
                 raise InputError(f"Hydra reads only .yaml files; rename {other}") from None
-            raise unknown(
-                group or "config", name, self._hydra.config_loader.get_group_options(group)
-            ) from None
+            if not group and not self._folder:
+                raise InputError(f"config '{name}' not found; add --config-dir DIR") from None
+            raise unknown(group or "config", name, self._loader.get_group_options(group)) from None
         except OverrideParseException as error:
+            if isinstance(error.__cause__, InputError):
+                raise error.__cause__ from None
+            cause = str(error.__cause__ or error).partition("\n")[0]
             raise InputError(
                 f"cannot read the override '{error.override.lstrip('+')}': "
-                f"{str(error).splitlines()[0]}. Quote text, as in key=\"'some text'\""
+                f"{cause}. Quote text, as in key=\"'some text'\""
             ) from None
         except (HydraException, OmegaConfBaseException) as error:
             if isinstance(error.__cause__, InputError):
                 raise error.__cause__ from None
             lines = [line.strip() for line in f"{error}\n{error.__cause__ or ''}".splitlines()]
             raise InputError("; ".join([line for line in lines if line][:2])) from None
+        finally:
+            HydraConfig.instance().cfg = outer
+            setup_globals()  # `${now:…}` tells the time again
 
 
 def _check_direction(master: DictConfig) -> None:
@@ -176,50 +293,49 @@ def _check_direction(master: DictConfig) -> None:
     )
 
 
-def _file_sweeps(master: DictConfig, arguments: list[str]) -> list[str]:
-    given = {key_of(argument) for argument in arguments}
-    params = master.hydra.sweeper.get("params") or {}
-    return [f"{key}={value}" for key, value in params.items() if key_of(str(key)) not in given]
+def _is_grid(master: DictConfig) -> bool:
+    return master.hydra.sweeper._target_.endswith(".BasicSweeper")
 
 
-def _expand(arguments: list[str]) -> list[list[str]]:
-    parsed = OverridesParser.create().parse_overrides(arguments)
-    sizes = []
-    for override in filter(lambda override: override.is_sweep_override(), parsed):
-        key = override.key_or_group
-        require(override.is_discrete_sweep(), f"{key}: an interval needs hydra/sweeper=optuna")
-        with blaming(f"the sweep of {key}"):
-            sizes.append(len(list(islice(override.sweep_string_iterator(), limits.SWEEP_JOBS + 1))))
-        require(sizes[-1], f"the sweep of {key} is empty")
-    limits.check_count("the number of jobs in the sweep", prod(sizes), limits.SWEEP_JOBS)
-    return BasicSweeper.split_arguments(parsed, max_batch_size=None)[0]
+def _parsed(arguments: list[str]) -> list[Override]:
+    return OverridesParser.create().parse_overrides(arguments)
 
 
-def _run_job(
-    task: Callable[[Job], float], folder: Path | None, launcher: int, composed: DictConfig
-) -> float:
+def _resolve(config: DictConfig, key: str) -> None:
+    if OmegaConf.is_config(value := config[key]):
+        OmegaConf.resolve(value)
+    else:
+        config[key] = value
+
+
+def _as_running(config: DictConfig, number: int | None = None) -> DictConfig:
+    """Give `${hydra:…}` what it will find when this job runs. A sweep's jobs have a `number`."""
+    hydra = config.hydra
+    with flag_override(hydra, "readonly", False):
+        if number is None:
+            hydra.mode = hydra.mode or RunMode.RUN
+        else:
+            hydra.job.num, hydra.job.id = number, number
+    HydraConfig.instance().set_config(config)
+    folder = Path(hydra.run.dir) if number is None else Path(hydra.sweep.dir, hydra.sweep.subdir)
+    with flag_override(hydra, "readonly", False):
+        hydra.runtime.output_dir = os.path.abspath(folder)  # noqa: PTH100 - as Hydra does
+    HydraConfig.instance().set_config(config)
+    return config
+
+
+def _run_job(task: Callable[[Job], float], launcher: int, composed: DictConfig) -> float:
     try:
-        return task(_job(composed, HydraConfig.get(), folder, {}))
+        return task(_job(composed, {}))
     except (InputError, OSError) as error:
         if os.getpid() != launcher:
             raise
         raise _Abort(error) from None
 
 
-def _job(composed: DictConfig, hydra: Any, folder: Path | None, values: Mapping[str, Any]) -> Job:
-    overrides = [override.removeprefix("++") for override in hydra.overrides.task]
-    return Job(_parse(composed, hydra, folder, values), overrides)
-
-
-def _parse(
-    composed: DictConfig, hydra: Any, folder: Path | None, values: Mapping[str, Any]
-) -> Config:
-    # Last on the path, so that a user's file cannot shadow a library.
-    sys.path += [
-        str(place) for place in (folder, Path.cwd()) if place and str(place) not in sys.path
-    ]
-    invalidate_caches()
-    choices = dict(hydra.runtime.choices)
+def _job(composed: DictConfig, values: Mapping[str, Any]) -> Job:
+    """The job that `HydraConfig` is set to."""
+    hydra = cast(DictConfig, HydraConfig.get())
     composed = OmegaConf.masked_copy(composed, [str(key) for key in composed if key != "hydra"])
     plain = {key: value for key, value in values.items() if _is_plain(value)}
     with open_dict(composed):
@@ -227,7 +343,26 @@ def _parse(
     tree = cast(
         dict[str, Any], OmegaConf.to_container(composed, resolve=True, throw_on_missing=True)
     )
-    return parse(tree | {key: values[key] for key in values.keys() - plain.keys()}, choices)
+    objects = {key: values[key] for key in values.keys() - plain.keys()}
+    config = schema.parse(tree | objects, hydra.runtime.choices, Path(hydra.runtime.cwd))
+
+    overrides = [override.removeprefix("++") for override in unresolved(hydra, "overrides.task")]
+    passing = dict(_passing_values(OmegaConf.to_container(composed), tree))
+    replay = [
+        *(o for o in unresolved(hydra, "overrides.hydra") if key_of(o) == "hydra.searchpath"),
+        *(override for override in overrides if key_of(override) not in passing),
+        *(f"{key}={literal(value)}" for key, value in passing.items()),
+    ]
+    return Job(config, overrides, replay)
+
+
+def _passing_values(written: Any, resolved: Any, key: str = "") -> Iterator[tuple[str, Any]]:
+    """The keys that draw on the clock or on the job's place in a sweep, with their values."""
+    if isinstance(written, dict):
+        for name in written:
+            yield from _passing_values(written[name], resolved[name], f"{key}.{name}".lstrip("."))
+    elif re.search(r"\$\{\s*(now|hydra)\s*:", str(written)):
+        yield key, resolved
 
 
 def _is_plain(value: Any) -> bool:

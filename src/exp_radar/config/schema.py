@@ -1,13 +1,14 @@
 """The config's keys and types, and the objects that it describes."""
 
 import re
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping
+from dataclasses import MISSING, dataclass, field, fields
 from pathlib import Path
 from typing import Any, Literal
 
 from exp_radar import catalog, limits
-from exp_radar.config.typed import build_plugin, call
+from exp_radar.config.keys import Takes
+from exp_radar.config.typed import build_plugin, call, locate
 from exp_radar.errors import InputError, require, unknown
 from exp_radar.estimators.base import Estimator
 from exp_radar.frontend.separation import Window
@@ -70,6 +71,8 @@ class Config:
     hardware: object = None
     #: The name under which each group's plugin was chosen; not a key.
     choices: dict[str, str] = field(default_factory=dict, init=False)
+    #: The command's working folder, which `hydra.job.chdir` may have left since; not a key.
+    origin: Path = field(default_factory=Path, init=False)
 
     def plugin(self, group: str) -> Any:
         return build_plugin(group, getattr(self, group), _BASES[group])
@@ -121,7 +124,7 @@ class Config:
         if self.n_jobs != -1:
             limits.check_count("n_jobs (or -1 for every core)", self.n_jobs, limits.WORKERS)
         _check_name("study", self.study)
-        runs_dir = Path(self.runs_dir).expanduser()
+        runs_dir = self.origin / Path(self.runs_dir).expanduser()
         require(
             self.runs_dir and not runs_dir.is_file(), f"runs_dir '{self.runs_dir}' is no folder"
         )
@@ -161,22 +164,42 @@ class Config:
         )
 
 
-def parse(tree: dict[str, Any], choices: Mapping[str, Any]) -> Config:
+def parse(tree: dict[str, Any], choices: Mapping[str, Any], origin: Path) -> Config:
     """Check a composed config, in which plugin objects may stand in for their descriptions."""
     if isinstance(radar := tree.get("radar"), Radar):
         tree = {**tree, "code": radar.code}
-    if "experiment" in tree:
-        raise InputError("choose an experiment with experiment=NAME, not as a key in a file")
+    require("experiment" not in tree, "experiment takes one name, as in experiment=NAME")
+    for key in fields(Config):
+        is_optional = key.default is not MISSING or not key.init
+        require(is_optional or key.name in tree, f"a run needs {key.name}; it cannot be removed")
     config = call("", Config, tree)
+    config.origin = origin
     for group in set(catalog.PLUGIN_GROUPS) - set(catalog.LIST_GROUPS):
         node = tree[group]
-        require(
-            not isinstance(node, str),
-            f"'{group}: {node}' in a file chooses nothing; put '- override /{group}: {node}' "
-            "under its defaults",
-        )
-        config.choices[group] = str(choices[group]) if isinstance(node, Mapping) else name_of(node)
+        require(not isinstance(node, str), f"choose {group} by its name, not as '{node}'")
+        if not isinstance(node, Mapping):
+            config.choices[group] = name_of(node)
+        else:  # a config that describes the plugin itself has chosen none by name
+            config.choices[group] = choices[group] or name_of(config.plugin(group))
     return config
+
+
+def takes(key: str, target_of: Callable[[str], Any]) -> Takes:
+    """What a dotted key takes. `target_of` gives the `_target_` of the node at a key, or None."""
+    section, _, option = key.partition(".")
+    sections = {"radar": Radar, "frontend": _Frontend, "dask": _Dask}
+    if not option:
+        return Takes.of_option(Config, key)
+    if section in sections:
+        return Takes.of_option(sections[section], option)
+    parent = key
+    while parent := parent.rpartition(".")[0]:
+        if target := target_of(parent):
+            try:
+                return Takes.of_option(locate(parent, target), key.removeprefix(f"{parent}."))
+            except ValueError:  # reported when the plugin is built
+                break
+    return Takes.AS_READ
 
 
 def name_of(plugin: object) -> str:

@@ -12,6 +12,7 @@ from typing import Any, TypeVar
 
 from pydantic import ConfigDict, TypeAdapter, ValidationError
 
+from exp_radar.config import keys, notation, user_modules
 from exp_radar.errors import InputError, blaming, describe, require, unknown
 
 T = TypeVar("T")
@@ -24,7 +25,7 @@ def build_plugin(key: str, node: Any, base: type[Any]) -> Any:
     if isinstance(node, Mapping):
         require("_target_" in node, f"{key} has no _target_ to name its class")
         options = dict(node)
-        node = call(key, _locate(key, options.pop("_target_")), options)
+        node = call(key, locate(key, options.pop("_target_")), options)
     else:
         # What a plugin stores on itself as it runs must not look like an option next time.
         with blaming(f"{key} cannot be copied"):
@@ -42,7 +43,7 @@ def call(key: str, constructor: Callable[..., T], options: Any) -> T:
     prefix = f"{key}." if key else ""
     parameters = inspect.signature(constructor).parameters
     open_ended = any(p.kind is p.VAR_KEYWORD for p in parameters.values())
-    hints = _hints(constructor)
+    hints = keys.hints(constructor)
     arguments = {}
     for name, value in options.items():
         if name not in parameters and not open_ended:
@@ -61,20 +62,19 @@ def call(key: str, constructor: Callable[..., T], options: Any) -> T:
         raise InputError(f"{key}: {describe(error)}") from error
 
 
-def _hints(constructor: Any) -> dict[str, Any]:
-    try:
-        hints = typing.get_type_hints(constructor)
-        return typing.get_type_hints(constructor.__init__) | hints
-    except (NameError, TypeError):  # annotations that only a type checker can resolve
-        return {}
-
-
 @lru_cache(maxsize=256)
 def _adapter(hint: Any) -> TypeAdapter[Any]:
     return TypeAdapter(tuple[hint], config=_RULES)
 
 
 def _coerce(key: str, value: Any, hint: Any) -> Any:
+    takes = keys.Takes.of_hint(hint)
+    if takes.is_numeric and hint not in (Any, object):
+        require(
+            keys.Takes.LIST in takes or not (isinstance(value, str) and notation.is_range(value)),
+            f"{key} takes one number, and {value} is a range; sweep it with -m {key}={value}",
+        )
+        value = notation.read(key, value)
     # Pydantic would take true for the number 1.
     items = value if isinstance(value, list) else [value]
     if any(isinstance(item, bool) for item in items) and not re.search("bool|Any|True", str(hint)):
@@ -92,11 +92,13 @@ def _coerce(key: str, value: Any, hint: Any) -> Any:
         raise InputError(f"{key}: {str(problem['input'])[:60]!r} {cause}") from None
 
 
-def _locate(key: str, target: Any) -> Any:
+def locate(key: str, target: Any) -> Any:
+    module, _, name = str(target).rpartition(".")
+    if re.fullmatch(r"\w+(\.\w+)*", module):
+        user_modules.folders.check(module)
     # Bytecode would litter the user's folder, and can hide an edit made within a second.
     keeping, sys.dont_write_bytecode = sys.dont_write_bytecode, True
     try:
-        module, _, name = str(target).rpartition(".")
         try:
             found = resolve_name(f"{module}:{name}")
         except ModuleNotFoundError:
