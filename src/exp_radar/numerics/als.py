@@ -5,15 +5,15 @@ Factors are stored as (K, size).
 """
 
 import numpy as np
-from numba import njit
 
 from exp_radar.arrays import Array
+from exp_radar.numerics.compiled import compiled
 
 # Changes of the residual below this share of the tensor's energy are rounding error.
 ROUNDING = 1e-15
 
 
-@njit(cache=True, error_model="numpy")
+@compiled(error_model="numpy")
 def alternate(
     tensors: Array,
     first: Array,
@@ -64,7 +64,7 @@ def alternate(
             _update_third(unfolded, a, b, c)
 
 
-@njit(cache=True, error_model="numpy")
+@compiled(error_model="numpy")
 def _update_third(unfolded: Array, a: Array, b: Array, c: Array) -> float:
     """Solve for the third factor, and return the energy that the fit explains."""
     rank, size_a, size_b = len(a), a.shape[1], b.shape[1]
@@ -83,7 +83,7 @@ def _update_third(unfolded: Array, a: Array, b: Array, c: Array) -> float:
     return explained
 
 
-@njit(cache=True, error_model="numpy")
+@compiled(error_model="numpy")
 def _update_first_two(unfolded: Array, a: Array, b: Array, c: Array) -> None:
     rank, size_a, size_b = len(a), a.shape[1], b.shape[1]
     contracted = np.dot(np.conj(c), unfolded.T)
@@ -101,7 +101,7 @@ def _update_first_two(unfolded: Array, a: Array, b: Array, c: Array) -> None:
     _solve(a, c, b)
 
 
-@njit(cache=True, error_model="numpy")
+@compiled(error_model="numpy")
 def _solve(one: Array, other: Array, right: Array) -> None:
     """Overwrite `right` with the solution of the normal equations of two fixed factors.
 
@@ -128,7 +128,7 @@ def _solve(one: Array, other: Array, right: Array) -> None:
             right[k, column] *= 1 / gram[k, k].real
 
 
-@njit(cache=True)
+@compiled()
 def _inner(factor: Array, k: int, m: int) -> complex:
     total = 0j
     for index in range(factor.shape[1]):
@@ -136,7 +136,7 @@ def _inner(factor: Array, k: int, m: int) -> complex:
     return total
 
 
-@njit(cache=True)
+@compiled()
 def _extrapolate(factor: Array, last: Array, weight: float) -> None:
     for k in range(len(factor)):
         for index in range(factor.shape[1]):
@@ -145,7 +145,7 @@ def _extrapolate(factor: Array, last: Array, weight: float) -> None:
             last[k, index] = value
 
 
-@njit(cache=True)
+@compiled()
 def _copy(source: Array, target: Array) -> None:
     # Slice assignment would take seconds longer to compile.
     for k in range(len(source)):

@@ -7,16 +7,16 @@ import cmath
 import math
 
 import numpy as np
-from numba import njit
 
 from exp_radar.arrays import Array
+from exp_radar.numerics.compiled import compiled
 
 _MAX_STEPS = 200
 _LONGEST_STEP = 0.5  # radians of RMS phase across an aperture
 _SHORTEST_STEP = 1e-10
 
 
-@njit(cache=True, error_model="numpy")
+@compiled(error_model="numpy")
 def climb(tensors: Array, x: Array, y: Array, limits: Array, points: Array, heights: Array) -> None:
     """Move `points` (trial, start, 2), in place, to local maxima within ±`limits` of
 
@@ -59,7 +59,7 @@ def climb(tensors: Array, x: Array, y: Array, limits: Array, points: Array, heig
             heights[trial, start] = here[0]
 
 
-@njit(cache=True)
+@compiled()
 def _expand(
     tensor: Array, x: Array, y: Array, u: float, v: float
 ) -> tuple[float, float, float, float, float, float]:
