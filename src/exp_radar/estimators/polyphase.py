@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from scipy import fft
 
 from exp_radar.arrays import Array, adjoint, power
 from exp_radar.estimators import requirements
@@ -11,6 +12,7 @@ from exp_radar.estimators.base import BatchEstimator, Estimate
 from exp_radar.frontend.observation import Observation
 from exp_radar.model.radar import Radar
 from exp_radar.model.response import Response, correlate, gram
+from exp_radar.numerics.hankel import hankel_subspace
 from exp_radar.numerics.subspace import (
     dominant_subspace,
     joint_eigenvalues,
@@ -77,12 +79,25 @@ def _fold_code(code: Array) -> tuple[Array, Array] | None:
     n_pulses = code.shape[1]
     norms = np.linalg.norm(code, axis=0)
     repeats_first = np.isclose(np.abs(code[:, 0].conj() @ code), norms[0] * norms)
-    for period in np.flatnonzero(repeats_first[1 : n_pulses // 2 + 1]) + 1:
-        repeated = code[:, np.arange(n_pulses) % period]
-        carrier = np.exp(1j * np.angle(np.vecdot(repeated.T, code.T)))
-        if np.allclose(repeated * carrier, code, rtol=0, atol=1e-8):
+    periods = np.flatnonzero(repeats_first[1 : n_pulses // 2 + 1]) + 1
+    while periods.size:
+        period, periods = periods[0], periods[1:]
+        pulses = np.arange(n_pulses)
+        carrier, repeats = _carrier(code, pulses, pulses % period)
+        if repeats.all():
             return code[:, :period], carrier
+        # Two pulses that spoil this period spoil most others, which then need no full test.
+        spoiler = repeats.argmin()
+        for pulse in (spoiler, spoiler % period):
+            phases = pulse % periods
+            periods = periods[_carrier(code, np.maximum(pulse, phases + periods), phases)[1]]
     return None
+
+
+def _carrier(code: Array, pulses: Array, originals: Array) -> tuple[Array, Array]:
+    """The phasors that best turn columns `originals` into `pulses`, and whether each does."""
+    carrier = np.exp(1j * np.angle(np.vecdot(code[:, originals].T, code[:, pulses].T)))
+    return carrier, (np.abs(code[:, originals] * carrier - code[:, pulses]) <= 1e-8).all(axis=0)
 
 
 def _window_shape(n_rx: int, n_periods: int, n_targets: int) -> tuple[int, int]:
@@ -103,8 +118,7 @@ def _shift_invariance(folded: Array, radar: Radar, n_targets: int) -> tuple[Arra
     # K targets span at most K beams, which keeps the second eigenproblem small.
     beams = dominant_subspace(subarrays, min(n_targets, rows))
     compressed = (adjoint(beams) @ subarrays).reshape(n_trials, beams.shape[-1], n_periods, -1)
-    hankel = sliding_window_view(compressed, window, axis=2).transpose(0, 1, 4, 2, 3)
-    basis = dominant_subspace(hankel.reshape(n_trials, beams.shape[-1] * window, -1), n_targets)
+    basis = hankel_subspace(compressed, window, n_targets)
     basis = beams @ basis.reshape(n_trials, beams.shape[-1], -1)
     basis = basis.reshape(n_trials, rows, window, n_targets)
     axes = (2, 1) if n_rx > 1 else (2,)
@@ -123,11 +137,16 @@ def _unfold(
     count = min(period, int(np.ceil(2 * axis.limit * period - 1e-9)) + 1)
     lowest = np.ceil(-count / 2 - turns)
     aliases = ((turns + lowest)[..., None] + np.arange(count)) / period
-    phases = np.exp(-2j * np.pi * aliases[..., None] * np.arange(period))
-    unturned = (within[:, :, None] * phases).reshape(len(within), -1, period)
-    sines = radar.tx.fit_sines(unturned @ np.linalg.pinv(pattern))
-    fitted = radar.tx.steering(sines) @ pattern
-    match = power(np.vecdot(fitted, unturned)) / np.maximum(power(fitted).sum(axis=-1), 1e-300)
+    # Each alias's transmit vector is a = (g·exp(−j2πνp))·P⁺. Aliases lie 1/L apart, so one FFT
+    # over p gives them all.
+    unturned = within * np.exp(-2j * np.pi * aliases[..., :1] * np.arange(period))
+    spectra = fft.fft(unturned[..., None] * np.linalg.pinv(pattern), axis=-2)
+    transmit = spectra[:, :, :count].reshape(len(within), -1, radar.n_tx)
+    sines = radar.tx.fit_sines(transmit)
+    # The energy of g that the steering vector s explains: |a·PPᴴ·sᴴ|² / (s·PPᴴ·sᴴ).
+    steering = radar.tx.steering(sines)
+    coded = steering @ (pattern @ adjoint(pattern))
+    match = power(np.vecdot(coded, transmit)) / np.maximum(np.vecdot(coded, steering).real, 1e-300)
     dopplers = axis.confine(aliases)
     outside = 0.0 if axis.periodic else np.abs(aliases - dopplers) * period * n_periods
     best = (match.reshape(aliases.shape) * np.exp(-((np.pi * outside) ** 2) / 3)).argmax(axis=-1)
