@@ -29,3 +29,9 @@ def cli(tmp_path, monkeypatch, capsys):
     for name, module in list(sys.modules.items()):
         if str(vars(module).get("__file__")).startswith(str(tmp_path)):
             del sys.modules[name]
+
+
+@pytest.fixture
+def undrawn(monkeypatch):
+    """Reports without their figures, which take most of a tracked run's time."""
+    monkeypatch.setattr("exp_radar.report.folder.write_figures", lambda *_, **__: None)

@@ -1,16 +1,16 @@
 import shutil
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
-from support import (
-    free_port,
-    is_listening,
-    mlflow_runs,
-    process,
-    wait_until,
-    write_estimator,
-)
+import sqlalchemy
+from support import QUICK, mlflow_runs, write_estimator
+
+from exp_radar import run_study
+from exp_radar.results.store import read_study
+from exp_radar.tracking.entries import entries_of
+from exp_radar.tracking.tracker import local_uri
 
 STUDY = ("trials=10", "snr_db=[-2.5,0,5]", "estimator=[esprit,ml]")
 
@@ -42,7 +42,7 @@ def test_curves_params_and_artifacts_read_back(cli):
     assert {"config.yaml", "summary.csv", "tables.tex", "rmse.pdf", "resolution.png"} <= artifacts
 
 
-def test_repeats_extensions_kills_and_edits_leave_one_finished_run_each(cli):
+def test_repeats_extensions_kills_and_edits_leave_one_finished_run_each(cli, undrawn):
     study = (*write_estimator("pass"), *STUDY, "estimator=mine")
     cli("run", *study)
     client, (first,) = mlflow_runs()
@@ -68,13 +68,13 @@ def test_repeats_extensions_kills_and_edits_leave_one_finished_run_each(cli):
     ]
 
 
-def test_a_moved_store_shows_its_artifacts_and_a_lost_one_is_rebuilt(cli):
+def test_a_moved_store_shows_its_artifacts_and_a_lost_one_is_rebuilt(cli, undrawn):
     name, moved = "x' OR 1=1 --%", "déplacé 100% ?#"
     cli("run", *STUDY, f"study={name}")
     shutil.move("runs", moved)
     expected = cli.csv("--runs-dir", moved)
     client, runs = mlflow_runs(moved, name)
-    assert "rmse.png" in {artifact.path for artifact in client.list_artifacts(runs[0].info.run_id)}
+    assert "tables.md" in {artifact.path for artifact in client.list_artifacts(runs[0].info.run_id)}
 
     shutil.copytree(Path(moved, "trials"), "bare/trials")
     cli("track", "--runs-dir", "bare")
@@ -87,24 +87,29 @@ def test_a_moved_store_shows_its_artifacts_and_a_lost_one_is_rebuilt(cli):
     assert sorted(path.name for path in Path().iterdir()) == ["bare", moved]
 
 
-def test_a_server_that_is_down_loses_nothing_and_catches_up(cli, monkeypatch, tmp_path_factory):
-    port, home = free_port(), tmp_path_factory.mktemp("server")
-    uri = f"http://127.0.0.1:{port}"
-    monkeypatch.setenv("MLFLOW_TRACKING_URI", uri)
-    monkeypatch.setenv("MLFLOW_SERVER_ENABLE_JOB_EXECUTION", "false")
-    assert "No trial is lost" in cli("run", *STUDY).err
-    assert len(cli.csv()) == 6
-    server = "server", "--host", "127.0.0.1", "--port", port, "--workers", 1
-    store = "--backend-store-uri", f"sqlite:///{home}/server.db"
-    with process(
-        sys.executable, "-m", "mlflow", *server, *store, cwd=home, stdout=None, stderr=None
-    ):
-        wait_until(lambda: is_listening(port))
-        assert "nothing to compute" in cli("run", *STUDY).err
-        client, runs = mlflow_runs(uri=uri)
-        assert sorted(run.info.run_name for run in runs) == ["esprit", "ml"]
-        assert "rmse.png" in {
-            artifact.path for artifact in client.list_artifacts(runs[0].info.run_id)
-        }
-        assert cli("ui").out.startswith(uri)
-    assert not Path("runs/mlflow.db").exists()
+@pytest.mark.parametrize("folder", ["./mlruns", "file:///data/mlruns"])
+def test_a_folder_as_the_store_is_refused_with_what_to_use(cli, monkeypatch, folder):
+    cli("run", *QUICK)
+    monkeypatch.setenv("MLFLOW_TRACKING_URI", folder)
+    message = cli.error("track")
+    assert f"MLFLOW_TRACKING_URI={folder} names a folder" in message
+    assert message.endswith("(sqlite:///mlflow.db) or a server (http://HOST:5000)\n")
+    assert [path.name for path in Path().iterdir()] == ["runs"]
+
+
+def test_the_stores_uri_leads_the_installed_sqlalchemy_to_its_file(tmp_path):
+    folder = tmp_path / "My Drive" / "100%20 é#"
+    assert sqlalchemy.make_url(local_uri(folder)).database == str(folder / "mlflow.db")
+
+
+def test_what_is_left_of_an_older_result_does_not_narrow_the_headlines(cli):
+    run_study(*QUICK, "estimator=[esprit,propagator]", "snr_db=[0,5]")
+    run_study(*QUICK, "estimator=propagator", "snr_db=10")
+    run_study(*QUICK, "snr_db=20", "study=before")
+    (left,) = read_study(Path("runs"), "before").current
+    current = [*read_study(Path("runs"), "default").current, replace(left, older_code=("noise",))]
+    assert {entry.name: entry.headline_snrs_db for entry in entries_of(current)} == {
+        "esprit study=default": [0, 5],
+        "propagator study=default": [0, 5],
+        "esprit study=before (older code)": [20],
+    }

@@ -8,15 +8,16 @@ from tempfile import TemporaryDirectory
 
 from filelock import FileLock
 
-from exp_radar.errors import InputError
-from exp_radar.report.frame import ABSENT, Curves, Results, settings_frame, spelt
-from exp_radar.report.methods import method_style
-from exp_radar.report.panels import default_panels, distinguishing
+from exp_radar.errors import InputError, require
+from exp_radar.report.frame import Curves, Results
+from exp_radar.report.panels import default_panels
 from exp_radar.results.chunks import DamagedError
 from exp_radar.results.files import digest, file_name
 from exp_radar.results.series import Series
 from exp_radar.results.store import read_study
-from exp_radar.tracking.tracker import Tracker, steps_per_db
+from exp_radar.tracking import mirror
+from exp_radar.tracking.deadline import is_silent
+from exp_radar.tracking.tracker import connect, is_local, tracking_uri
 
 log = logging.getLogger(__name__)
 
@@ -25,76 +26,75 @@ def report_folder(runs_dir: Path, study: str) -> Path:
     return runs_dir / "reports" / file_name(study)
 
 
+def lock(runs_dir: Path) -> FileLock:
+    """One process at a time: two cannot create MLflow's SQLite store, nor tell runs apart."""
+    return FileLock(runs_dir / ".lock")
+
+
 def publish(runs_dir: Path, study: str, featured: Sequence[Series]) -> None:
     """Draw the report of the `featured` series, and bring MLflow up to date with the whole study.
 
     Trouble with MLflow is only a warning, since the trials are safe.
     """
-    # One process at a time: MLflow's SQLite store cannot be created by two, nor runs told apart.
-    with FileLock(runs_dir / ".lock"):
+    with lock(runs_dir):
         folders = _draw(report_folder(runs_dir, study), featured)
         try:
+            # A sweep over studies waits for a hung server once, not once for each.
+            require(not is_silent(tracking_uri(runs_dir)), "the server has still not answered")
             _track(runs_dir, study, folders)
-        except Exception as error:
-            cause = " ".join(str(error).split())[:200]
+        except InputError as error:
             log.warning(
-                "MLflow was not updated (%s). No trial is lost: `exp-radar track` catches up", cause
+                "%s: MLflow was not brought up to date: %s.\n"
+                "  No trial is lost: `exp-radar track` catches up",
+                study,
+                error,
             )
 
 
-def track(runs_dir: Path, study: str) -> str:
-    """Bring MLflow up to date, and return the id of the study's experiment."""
-    with FileLock(runs_dir / ".lock"):
-        try:
-            return _track(runs_dir, study, {})
-        except InputError:
-            raise
-        except Exception as error:
-            raise InputError(
-                f"MLflow was not updated ({' '.join(str(error).split())[:300]}). Check the server, "
-                f"or delete a damaged {runs_dir / 'mlflow.db'} to have it rebuilt"
-            ) from error
+def track(runs_dir: Path, study: str) -> mirror.Update:
+    """Bring MLflow up to date."""
+    with lock(runs_dir):
+        return _track(runs_dir, study, {})
 
 
-def _track(runs_dir: Path, study: str, folders: dict[str, Path]) -> str:
-    stored, tracker = read_study(runs_dir, study), Tracker(runs_dir, study)
-    tracker.retire(stored.superseded)
-    levels = {series.id: series.snr_points() for series in stored.current}
-    steps = steps_per_db(level for own in levels.values() for level in own)
-    shared = _shared_snrs(stored.current, levels)
-    contents = {s.id: digest([s.content_digest(), steps, shared[s.id]]) for s in stored.current}
-    stale = [s for s in stored.current if not tracker.is_current(s, contents[s.id])]
-    curves = _readable_curves(stale)
-    names = _run_names(stored.current)
-    with TemporaryDirectory() as scratch:
-        undrawn = [series for series, _ in curves if series.id not in folders]
-        folders = _draw(Path(scratch) / "report", undrawn) | folders
-        for series, points in curves:
-            colour = method_style(names[series.id])["color"]
-            tracker.log(series, points, shared[series.id], steps, contents[series.id], colour)
-            tracker.finish(series, names[series.id], folders.get(series.id))
-    for series in stored.current:
-        if series not in stale:
-            tracker.finish(series, names[series.id])
-    return tracker.experiment_id
+def retire_vanished(runs_dir: Path) -> None:
+    """Move to MLflow's deleted view the runs of studies whose trials were removed by hand."""
+
+    def has_trials(study: str) -> bool:
+        return any((runs_dir / "trials" / file_name(study)).glob("*/*/*.parquet"))
+
+    uri = tracking_uri(runs_dir)
+    if is_local(runs_dir, uri):
+        has_logged = (runs_dir / "mlflow.db").exists()
+    else:
+        has_logged = (runs_dir / "trials").exists()
+    if has_logged:
+        with lock(runs_dir), connect(runs_dir, uri) as tracker:
+            mirror.retire_vanished(tracker, has_trials)
 
 
-def _shared_snrs(
-    current: Sequence[Series], levels: dict[str, list[float]]
-) -> dict[str, list[float]]:
-    """For each series, the SNRs that all on its configuration have, so that headlines compare."""
-    common: dict[str, set[float]] = {}
-    for series in current:
-        config, own = digest(series.config), set(levels[series.id])
-        common[config] = common.get(config, own) & own
-    return {s.id: sorted(common[digest(s.config)]) or levels[s.id] for s in current}
+def _track(runs_dir: Path, study: str, drawn: dict[str, Path]) -> mirror.Update:
+    stored = read_study(runs_dir, study)
+    with TemporaryDirectory() as scratch, connect(runs_dir, tracking_uri(runs_dir)) as tracker:
+
+        def reports(wanted: Sequence[Series]) -> dict[str, Path]:
+            folders = dict(drawn)
+            undrawn = [series for series in wanted if series.id not in drawn]
+            # Older code's results are drawn apart, since they may repeat a method and its setting.
+            for older_code in {series.older_code for series in undrawn}:
+                alike = [series for series in undrawn if series.older_code == older_code]
+                folders |= _draw(Path(scratch, digest(older_code)), alike)
+            return folders
+
+        return mirror.update(tracker, stored, reports)
 
 
 def _readable_curves(wanted: Sequence[Series]) -> Curves:
     curves = []
     for series in wanted:
         try:
-            curves.append((series, series.curve()))
+            if points := series.curve():
+                curves.append((series, points))
         except DamagedError as error:
             log.warning("%s", error)
     return curves
@@ -121,15 +121,3 @@ def _draw(folder: Path, wanted: Sequence[Series]) -> dict[str, Path]:
     return {
         s: place for panel, place in zip(panels, places, strict=True) for s in panel.frame.series
     }
-
-
-def _run_names(current: Sequence[Series]) -> dict[str, str]:
-    """Each run's estimator, and the settings that tell it from that estimator's other runs."""
-    frame = settings_frame(current)
-    frame["estimator"] = [series.estimator for series in current]
-    keys = distinguishing(frame, list(frame.columns), within=["estimator"])
-    names = {}
-    for series, (_, run) in zip(current, frame.iterrows(), strict=True):
-        labels = [f"{key}={spelt(run[key])}" for key in keys if run[key] != ABSENT]
-        names[series.id] = " ".join([series.estimator, *labels])[:250]
-    return names

@@ -3,13 +3,19 @@
 import logging
 from argparse import Namespace
 
-from exp_radar.api.publish import track
+from exp_radar.api.publish import retire_vanished, track
 from exp_radar.results.store import read_studies
 
 log = logging.getLogger(__name__)
 
 
-def main(arguments: Namespace) -> None:
+def main(arguments: Namespace) -> int:
+    retire_vanished(arguments.runs_dir)
+    code = 0
     for study in read_studies(arguments.runs_dir, arguments.studies):
-        track(arguments.runs_dir, study.name)
-        log.info("%s: %d runs are up to date in MLflow", study.name, len(study.current))
+        update = track(arguments.runs_dir, study.name)
+        if update.lacks_artifacts:
+            code = 2
+        elif update.experiment_id is not None:
+            log.info("%s: its runs are up to date in MLflow", study.name)
+    return code

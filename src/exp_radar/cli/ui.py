@@ -5,29 +5,29 @@ import logging
 import socket
 from argparse import Namespace
 
-from exp_radar.api.publish import track
+from exp_radar.api.publish import retire_vanished, track
 from exp_radar.errors import InputError, require
 from exp_radar.results.store import read_studies
 from exp_radar.tracking import view
 from exp_radar.tracking.server import HOST, serve
-from exp_radar.tracking.tracker import tracking_uri
+from exp_radar.tracking.tracker import is_server, tracking_uri
 
 log = logging.getLogger(__name__)
 
 
 def main(arguments: Namespace) -> None:
     runs_dir = arguments.runs_dir
+    retire_vanished(runs_dir)
     studies = read_studies(runs_dir, arguments.studies)
     # The study that ran last comes first.
     studies.sort(key=lambda study: -study.last_run)
     uri = tracking_uri(runs_dir)
-    served = uri.startswith(("http://", "https://"))
-    listener = None if served else _listen(arguments.port)
-    experiments = {study.name: track(runs_dir, study.name) for study in studies}
+    listener = None if is_server(uri) else _listen(arguments.port)
+    experiments = {study.name: track(runs_dir, study.name).experiment_id for study in studies}
 
     def announce(base: str) -> None:
-        for name, experiment in experiments.items():
-            print(f"{view.url(base, experiment)}  {name}", flush=True)
+        links = [f"{view.url(base, id_)}  {name}" for name, id_ in experiments.items() if id_]
+        print("\n".join(links) or base, flush=True)
 
     if listener is None:
         announce(uri.rstrip("/"))

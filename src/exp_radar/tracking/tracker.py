@@ -1,30 +1,30 @@
-"""Mirror series as MLflow runs. The trial rows are the record; this can always be rebuilt."""
+"""Open the MLflow store of a `runs_dir`: its own SQLite file, or the one that is named."""
 
 import logging
-import math
 import os
 import re
 import sqlite3
+import textwrap
 import time
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import closing
-from dataclasses import asdict
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
+from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING
-from urllib.parse import quote
+from typing import TYPE_CHECKING, Any, TypeVar, cast
+from urllib.parse import quote, urlparse
 
-import yaml
-
-from exp_radar.errors import require
-from exp_radar.metrics.summary import Point, headlines, is_always_resolved
+from exp_radar.errors import InputError, require
 from exp_radar.results.files import file_name
-from exp_radar.results.series import Series
-from exp_radar.tracking import view
+from exp_radar.tracking.deadline import Deadline
+from exp_radar.tracking.owner import Owner, read_owner
 
 if TYPE_CHECKING:
-    from mlflow.entities import Run
+    from mlflow import MlflowClient
+    from mlflow.entities import Experiment
 
-_STUDY_TAG, _SERIES_TAG, _CONTENT_TAG = "exp_radar.study", "exp_radar.series", "exp_radar.content"
+_T = TypeVar("_T")
+
+STUDY_TAG = "exp_radar.study"
 
 #: Defaults for every process that imports MLflow. Few retries, so a dead server is soon noticed.
 MLFLOW_ENVIRONMENT = {
@@ -35,12 +35,140 @@ MLFLOW_ENVIRONMENT = {
 }
 
 
+class TrackingError(InputError):
+    """MLflow could not be read or written."""
+
+
+class Tracker:
+    """A connection to one store. Hold the lock of `runs_dir` while using it."""
+
+    def __init__(self, runs_dir: Path, uri: str) -> None:
+        for name, value in MLFLOW_ENVIRONMENT.items():
+            os.environ.setdefault(name, value)
+        logging.getLogger("alembic").setLevel(logging.WARNING)
+        from mlflow import MlflowClient  # takes over a second
+
+        _refuse_folder(uri)
+        self.runs_dir, self.uri = runs_dir, uri
+        self.is_local = is_local(runs_dir, uri)
+        if self.is_local:
+            _create_database(runs_dir)
+        client = MlflowClient(uri)
+        self._store: Any = client._tracking_client.store
+        self._deadline = None if uri.startswith("sqlite:") else Deadline(client, uri)
+        self.client = cast("MlflowClient", self._deadline or client)
+        if self.is_local:
+            # MLflow keeps connections for the life of the process, even to a file since deleted.
+            self._store.engine.dispose()
+            relocate(runs_dir)
+
+    @cached_property
+    def owner(self) -> Owner:
+        return read_owner(self.runs_dir)
+
+    @cached_property
+    def experiments(self) -> dict[str, list["Experiment"]]:
+        """Each study's experiments, newest first, however they were renamed or deleted since."""
+        from mlflow.entities import ViewType
+
+        found = pages(
+            self.client.search_experiments,
+            view_type=ViewType.ALL,
+            filter_string=f"tags.`{STUDY_TAG}` LIKE '%'",
+            order_by=["creation_time DESC"],
+        )
+        by_study: dict[str, list[Experiment]] = {}
+        for experiment in found:
+            by_study.setdefault(experiment.tags[STUDY_TAG], []).append(experiment)
+        return by_study
+
+    def artifact_location(self, study: str) -> str | None:
+        """None where a server keeps artifacts in a place of its own."""
+        return _artifact_location(self.runs_dir, study) if self.uri.startswith("sqlite:") else None
+
+    def server_version(self) -> tuple[int, int] | None:
+        """None if there is no server, or if it does not say."""
+        from mlflow.utils.rest_utils import http_request
+
+        if not is_server(self.uri):
+            return None
+        credentials = self._store.get_host_creds()
+        answer = self._call(http_request, credentials, "/version", "GET", raise_on_status=False)
+        version = re.match(r"(\d+)\.(\d+)\.", answer.text)
+        return (int(version[1]), int(version[2])) if version else None
+
+    def delete_artifacts(self, artifact_uri: str) -> None:
+        from mlflow.store.artifact.artifact_repository_registry import get_artifact_repository
+
+        self._call(get_artifact_repository(artifact_uri, tracking_uri=self.uri).delete_artifacts)
+
+    def purge_run(self, run_id: str) -> None:
+        """Remove a run from the local store for good, as `mlflow gc` does."""
+        self._store._hard_delete_run(run_id)
+
+    def purge_experiment(self, experiment: "Experiment") -> None:
+        if experiment.lifecycle_stage == "active":
+            self.client.delete_experiment(experiment.experiment_id)
+        self._store._hard_delete_experiment(experiment.experiment_id)
+
+    def _call(self, request: Callable[..., _T], *arguments: Any, **options: Any) -> _T:
+        if self._deadline is None:
+            return request(*arguments, **options)
+        return self._deadline.call(request, *arguments, **options)
+
+
+@contextmanager
+def connect(runs_dir: Path, uri: str) -> Iterator[Tracker]:
+    """Whatever goes wrong with the store becomes a TrackingError that says where to look."""
+    try:
+        yield Tracker(runs_dir, uri)
+    except InputError:
+        raise
+    except Exception as error:
+        if is_local(runs_dir, uri):
+            advice = f"If {runs_dir / 'mlflow.db'} is damaged, delete it to have it rebuilt"
+        else:
+            advice = f"Check {without_password(uri)}, which MLFLOW_TRACKING_URI names"
+        raise TrackingError(f"{cause_of(error)}. {advice}") from error
+
+
+def cause_of(error: Exception) -> str:
+    """On one line, and cut only where a proxy or a database has answered with pages."""
+    text = without_password(str(error) or type(error).__name__)
+    return textwrap.shorten(text, 600, placeholder=" …").rstrip(".")
+
+
+def pages(search: Callable[..., Any], **query: Any) -> Iterator[Any]:
+    """All that a search finds, in pages small enough for a slow server to answer in time."""
+    token = None
+    while True:
+        page = search(**query, max_results=200, page_token=token)
+        yield from page
+        if not (token := page.token):
+            return
+
+
 def tracking_uri(runs_dir: Path) -> str:
     return os.environ.get("MLFLOW_TRACKING_URI") or local_uri(runs_dir)
 
 
 def local_uri(runs_dir: Path) -> str:
-    return "sqlite:///" + quote((runs_dir.resolve() / "mlflow.db").as_posix(), safe="/:")
+    return _sqlite_uri(runs_dir.resolve() / "mlflow.db")
+
+
+def is_local(runs_dir: Path, uri: str) -> bool:
+    """Whether `uri` is the folder's own store, in any spelling."""
+    if not uri.startswith("sqlite:///"):
+        return False
+    return Path(_sqlite_path(uri)).resolve() == runs_dir.resolve() / "mlflow.db"
+
+
+def is_server(uri: str) -> bool:
+    return uri.startswith(("http://", "https://"))
+
+
+def without_password(text: str) -> str:
+    return re.sub(r"(://[^/\s:@]*):[^/\s]*@", r"\1:***@", text)
 
 
 def relocate(runs_dir: Path) -> None:
@@ -51,7 +179,7 @@ def relocate(runs_dir: Path) -> None:
         experiments = connection.execute(
             "SELECT experiment_id, artifact_location, value FROM experiments "
             "JOIN experiment_tags USING (experiment_id) WHERE key = ?",
-            (_STUDY_TAG,),
+            (STUDY_TAG,),
         )
         for experiment, stored, study in experiments.fetchall():
             if (location := _artifact_location(runs_dir, study)) != stored:
@@ -66,143 +194,39 @@ def relocate(runs_dir: Path) -> None:
                 )
 
 
-class Tracker:
-    """One study's MLflow experiment. Hold the lock of `runs_dir` while using it."""
-
-    def __init__(self, runs_dir: Path, study: str) -> None:
-        for name, value in MLFLOW_ENVIRONMENT.items():
-            os.environ.setdefault(name, value)
-        logging.getLogger("alembic").setLevel(logging.WARNING)
-        from mlflow import MlflowClient  # takes over a second
-
-        uri = tracking_uri(runs_dir)
-        local = uri == local_uri(runs_dir)
-        if local:
-            _create_database(runs_dir)
-        self._client = MlflowClient(uri)
-        if (experiment := self._client.get_experiment_by_name(study)) is None:
-            # A server keeps artifacts in its own place.
-            served = not uri.startswith("sqlite:")
-            location = None if served else _artifact_location(runs_dir, study)
-            self.experiment_id = self._client.create_experiment(study, location)
-        else:
-            self.experiment_id = experiment.experiment_id
-            require(
-                experiment.lifecycle_stage == "active",
-                f"the experiment '{study}' was deleted in MLflow; restore it, or rebuild the store",
-            )
-        if experiment is None or _STUDY_TAG not in experiment.tags:
-            tags = {"mlflow.experimentKind": "custom_model_development", view.TAG: view.state()}
-            for key, value in (tags | {_STUDY_TAG: study}).items():
-                self._client.set_experiment_tag(self.experiment_id, key, value)
-        if local:
-            relocate(runs_dir)
-        self._runs: dict[str, list[Run]] = {}
-        for run in self._all_runs():
-            self._runs.setdefault(run.data.tags.get(_SERIES_TAG, ""), []).append(run)
-
-    def is_current(self, series: Series, content: str) -> bool:
-        runs = self._runs.get(series.id, [])
-        states = [(run.info.status, run.data.tags.get(_CONTENT_TAG)) for run in runs]
-        return states == [("FINISHED", content)]
-
-    def log(
-        self,
-        series: Series,
-        points: Sequence[Point],
-        headline_snrs: Sequence[float],
-        steps_per_db: int,
-        content: str,
-        colour: str,
-    ) -> None:
-        """Begin a run that replaces the series' last, since MLflow cannot rewrite a curve."""
-        from mlflow.entities import Metric, Param
-
-        compared = [point for point in points if point.snr_db in headline_snrs]
-        replaced = self._runs.get(series.id, [])
-        tags = {key: value for run in replaced for key, value in run.data.tags.items()}
-        tags |= {
-            _SERIES_TAG: series.id,
-            _CONTENT_TAG: content,
-            "steps_per_db": str(steps_per_db),
-            "headline_snr_db": ", ".join(f"{level:g}" for level in headline_snrs)[:4000],
-            "resolution_snr_is_limit": str(is_always_resolved(compared)),
-            "mlflow.runColor": colour,
-            "bound": series.bound,
-            **{f"version.{name}": version for name, version in series.versions.items()},
-        }
-        run = self._client.create_run(self.experiment_id, tags=tags)
-        now = int(time.time() * 1000)
-        params = {"study": series.study, "estimator": series.estimator, **series.settings}
-        params["trials"] = min(point.trials for point in points)
-        self._client.log_batch(
-            run.info.run_id,
-            # MLflow would store an infinity as 1.8e308.
-            metrics=[
-                Metric(name, float(value), now, step)
-                for name, value, step in _metrics(points, compared, steps_per_db)
-                if math.isfinite(value)
-            ],
-            params=[
-                Param(re.sub(r"[^\w.-]", "_", key)[:250], str(value)[:6000])
-                for key, value in params.items()
-            ],
-        )
-        config = {**series.config, "estimator": {series.estimator: series.options}}
-        text = yaml.safe_dump(config, sort_keys=False, allow_unicode=True)
-        self._client.log_text(run.info.run_id, text, "config.yaml")
-        self.retire([series])
-        self._runs[series.id] = [run]
-
-    def finish(self, series: Series, name: str, report: Path | None = None) -> None:
-        """Name the series' run, attach the files in `report`, and mark it finished."""
-        (run,) = self._runs[series.id]
-        if report:
-            self._client.log_artifacts(run.info.run_id, str(report))
-        if run.info.run_name != name:
-            self._client.update_run(run.info.run_id, name=name)
-        if run.info.status != "FINISHED":
-            self._client.set_terminated(run.info.run_id)
-
-    def retire(self, gone: Iterable[Series]) -> None:
-        """Move runs to MLflow's deleted view, from which they can be restored."""
-        for series in gone:
-            for run in self._runs.pop(series.id, []):
-                if run.info.status == "RUNNING":
-                    self._client.set_terminated(run.info.run_id, "KILLED")
-                self._client.delete_run(run.info.run_id)
-
-    def _all_runs(self) -> Iterator["Run"]:
-        # No filter string, so no user's text can become part of a query.
-        token = None
-        while True:
-            page = self._client.search_runs([self.experiment_id], page_token=token)
-            yield from page
-            if not (token := page.token):
-                return
-
-
-def steps_per_db(levels: Iterable[float]) -> int:
-    """MLflow's steps are integers: the least power of ten that makes every SNR one."""
-    return 10 ** max(len(f"{level:.6f}".rstrip("0").partition(".")[2]) for level in levels)
-
-
-def _metrics(
-    points: Sequence[Point], compared: Sequence[Point], steps_per_db: int
-) -> Iterator[tuple[str, float, int]]:
-    for point in points:
-        values = asdict(point)
-        # MLflow's charts have a linear y axis.
-        values |= {
-            f"log10_{n}": math.log10(values[n]) for n in ("rmse_deg", "crb_deg") if values[n] > 0
-        }
-        step = round(point.snr_db * steps_per_db)
-        yield from ((name, value, step) for name, value in values.items())
-    yield from ((name, value, 0) for name, value in headlines(compared).items())
-
-
 def _artifact_location(runs_dir: Path, study: str) -> str:
     return (runs_dir.resolve() / "artifacts" / file_name(study)).as_uri()
+
+
+def _sqlite_uri(database: Path) -> str:
+    """SQLAlchemy 2.1 decodes %20 and its like in the path, and 2.0 takes them as they stand."""
+    path = database.as_posix()
+    for uri in (f"sqlite:///{quote(path, safe='/:')}", f"sqlite:///{path}"):
+        if _sqlite_path(uri) == path:
+            return uri
+    raise TrackingError(
+        f"SQLAlchemy 2.0 cannot open {database}, since the path holds a '?'. "
+        "Rename the folder, or install SQLAlchemy 2.1"
+    )
+
+
+def _sqlite_path(uri: str) -> str:
+    from sqlalchemy import make_url
+
+    return make_url(uri).database or ""
+
+
+def _refuse_folder(uri: str) -> None:
+    from mlflow.environment_variables import MLFLOW_ALLOW_FILE_STORE
+
+    scheme = urlparse(uri).scheme
+    is_folder = (scheme == "file" or len(scheme) <= 1) and uri != "databricks"  # C: is a drive
+    require(
+        not is_folder or MLFLOW_ALLOW_FILE_STORE.get(),
+        f"MLFLOW_TRACKING_URI={uri} names a folder, and MLflow no longer keeps runs in one. "
+        "Unset it to use the store in runs_dir, or name a database (sqlite:///mlflow.db) "
+        "or a server (http://HOST:5000)",
+    )
 
 
 def _create_database(runs_dir: Path) -> None:
@@ -213,8 +237,7 @@ def _create_database(runs_dir: Path) -> None:
 
     partial = database.with_name(f".mlflow-{time.time_ns()}.partial")
     try:
-        uri = local_uri(runs_dir).removesuffix(database.name) + partial.name
-        store = SqlAlchemyStore(uri, (database.parent / "artifacts").as_uri())
+        store = SqlAlchemyStore(_sqlite_uri(partial), (database.parent / "artifacts").as_uri())
         store.engine.dispose()
         partial.replace(database)
     finally:

@@ -1,0 +1,134 @@
+"""What MLflow should show for each series of a study."""
+
+import math
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import asdict, dataclass
+from functools import cached_property
+from numbers import Real
+
+import yaml
+
+from exp_radar.metrics.summary import Point, headlines, is_always_resolved
+from exp_radar.report.frame import ABSENT, settings_frame, spelt
+from exp_radar.report.panels import distinguishing
+from exp_radar.results.files import digest
+from exp_radar.results.series import Series
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One series as a run. Its trials are summarised only if the run has to be logged."""
+
+    series: Series
+    name: str
+    #: Every `key=value` that could be part of the name.
+    labels: list[str]
+    snrs_db: list[float]
+    headline_snrs_db: list[float]
+    steps_per_db: int
+
+    @cached_property
+    def content(self) -> str:
+        """Changes when the run's numbers do. Stored runs bear it, so its recipe must stay."""
+        return digest([self.series.content_digest(), self.steps_per_db, self.headline_snrs_db])
+
+    @cached_property
+    def points(self) -> list[Point]:
+        return self.series.curve()
+
+    def tags(self) -> dict[str, str]:
+        return {
+            "steps_per_db": str(self.steps_per_db),
+            "headline_snr_db": ", ".join(f"{p.snr_db:g}" for p in self._compared)[:4000],
+            "resolution_snr_is_limit": str(is_always_resolved(self._compared)),
+            "bound": self.series.bound,
+            **{f"version.{name}": version for name, version in self.series.versions.items()},
+        }
+
+    def params(self) -> dict[str, str]:
+        series = self.series
+        params = {"study": series.study, "estimator": series.estimator, **series.settings}
+        params["trials"] = min(point.trials for point in self.points)
+        return {re.sub(r"[^\w.-]", "_", k)[:250]: str(v)[:6000] for k, v in params.items()}
+
+    def metrics(self) -> Iterator[tuple[str, float, int]]:
+        """Name, value and step. MLflow would store an infinity as 1.8e308, so none is given."""
+        steps = [(round(p.snr_db * self.steps_per_db), _curve_values(p)) for p in self.points]
+        for step, values in [*steps, (0, headlines(self._compared))]:
+            for name, value in values.items():
+                if math.isfinite(value):
+                    yield name, float(value), step
+
+    def config_text(self) -> str:
+        config = {**self.series.config, "estimator": {self.series.estimator: self.series.options}}
+        return yaml.safe_dump(config, sort_keys=False, allow_unicode=True)
+
+    def could_be_named(self, name: str) -> bool:
+        """Whether `name` is the estimator and some of its settings, and so not a user's choice."""
+        for label in sorted(self.labels, key=len, reverse=True):
+            name = name.replace(f" {label}", "", 1)
+        return name == self.series.estimator
+
+    @property
+    def _compared(self) -> list[Point]:
+        return [p for p in self.points if p.snr_db in self.headline_snrs_db] or self.points
+
+
+def entries_of(current: Sequence[Series]) -> list[Entry]:
+    if not current:
+        return []
+    levels = {series.id: series.snr_points() for series in current}
+    steps = _steps_per_db(level for own in levels.values() for level in own)
+    shared = _shared_snrs(current, levels)
+    frame = settings_frame(current)
+    frame["estimator"] = [series.estimator for series in current]
+    varying = [key for key in frame.columns if len(set(frame[key])) > 1]
+    telling = distinguishing(frame, varying, within=["estimator"])
+    entries = []
+    for series, settings in zip(current, frame.to_dict("records"), strict=True):
+        labels = {k: f"{k}={spelt(value)}" for k, value in settings.items() if value != ABSENT}
+        name = " ".join([series.estimator, *(labels[key] for key in telling if key in labels)])
+        mark = " (older code)" if series.older_code else ""
+        name = name[: 250 - len(mark)] + mark
+        entries.append(
+            Entry(series, name, list(labels.values()), levels[series.id], shared[series.id], steps)
+        )
+    return entries
+
+
+def _curve_values(point: Point) -> dict[str, float]:
+    values = {name: float(v) for name, v in asdict(point).items() if isinstance(v, Real)}
+    # MLflow's charts have a linear y axis.
+    for name in ("rmse_deg", "crb_deg"):
+        if values[name] > 0:
+            values[f"log10_{name}"] = math.log10(values[name])
+    return values
+
+
+def _steps_per_db(levels: Iterable[float]) -> int:
+    """MLflow's steps are integers: the least power of ten that makes every SNR one."""
+    decimals = (len(f"{level:.6f}".rstrip("0").partition(".")[2]) for level in levels)
+    return 10 ** max(decimals, default=0)
+
+
+def _shared_snrs(
+    current: Sequence[Series], levels: dict[str, list[float]]
+) -> dict[str, list[float]]:
+    """For each series, the SNRs that all on its configuration have, so that headlines compare."""
+
+    def result(series: Series) -> str:
+        return digest([series.estimator, series.options, series.config])
+
+    versions = Counter(map(result, current))
+    common: dict[str, set[float]] = {}
+    for series in current:
+        # What newer code has left of an older result shares no SNR with its successor.
+        if not (series.older_code and versions[result(series)] > 1):
+            config, own = digest(series.config), set(levels[series.id])
+            common[config] = common.get(config, own) & own
+    return {
+        s.id: sorted(common.get(digest(s.config), set()).intersection(levels[s.id])) or levels[s.id]
+        for s in current
+    }

@@ -1,0 +1,266 @@
+"""Bring a study's runs up to date. The trial rows are the record; this can always be rebuilt."""
+
+import logging
+import shlex
+import socket
+import time
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from exp_radar.report.methods import method_style
+from exp_radar.results.chunks import DamagedError
+from exp_radar.results.series import Series
+from exp_radar.results.store import StoredStudy
+from exp_radar.tracking.entries import Entry, entries_of
+from exp_radar.tracking.experiment import (
+    RETIRED_TAG,
+    SERIES_TAG,
+    Experiment,
+    experiments_of,
+    key_of,
+    open_experiment,
+    series_of,
+)
+from exp_radar.tracking.owner import user_name
+from exp_radar.tracking.tracker import Tracker, cause_of, without_password
+
+if TYPE_CHECKING:
+    from mlflow.entities import Run
+
+log = logging.getLogger(__name__)
+
+_CONTENT_TAG = "exp_radar.content"
+#: The name that exp_radar gave the run. Any other is the user's.
+_NAME_TAG = "exp_radar.name"
+#: Present until all of the run's artifacts have arrived.
+_UPLOADING_TAG = "exp_radar.uploading"
+_OLDER_CODE_TAG = "older_code"
+
+#: Given series, returns by id the folder that holds the tables and figures of each.
+Reports = Callable[[Sequence[Series]], Mapping[str, Path]]
+
+
+@dataclass(frozen=True)
+class Update:
+    #: None if a user has deleted the study's experiment.
+    experiment_id: str | None
+    lacks_artifacts: bool = False
+
+
+def update(tracker: Tracker, stored: StoredStudy, reports: Reports) -> Update:
+    experiment = open_experiment(tracker, stored.name, [*stored.current, *stored.superseded])
+    if experiment.is_deleted:
+        log.warning(
+            "the experiment '%s' was deleted in MLflow, and stays so. To log to it again:\n"
+            "  MLFLOW_TRACKING_URI=%s mlflow experiments restore -x %s",
+            experiment.info.name,
+            shlex.quote(without_password(tracker.uri)),
+            experiment.id,
+        )
+        return Update(None)
+    entries = entries_of(stored.current)
+    mirror = _Mirror(experiment)
+    mirror.retire_all_but(entries)
+    for entry in entries:
+        mirror.show(entry)
+    if mirror.left_deleted:
+        log.info(
+            "%s: deleted in MLflow, and left so until restored there: %s",
+            stored.name,
+            ", ".join(mirror.left_deleted),
+        )
+    _warn_of_hidden_snrs(tracker, entries)
+    # Last, so that the curves arrive even where the artifact store is out of order.
+    try:
+        mirror.upload(reports)
+    except Exception as error:
+        log.warning(
+            "%s: MLflow has the curves, but not all tables and figures: %s.\n"
+            "  `exp-radar track` sends the rest",
+            stored.name,
+            cause_of(error),
+        )
+        return Update(experiment.id, lacks_artifacts=True)
+    return Update(experiment.id)
+
+
+def retire_vanished(tracker: Tracker, has_trials: Callable[[str], bool]) -> None:
+    """Retire the runs of the studies that were logged from this folder and are no longer in it."""
+    logged = tracker.experiments if tracker.is_local else tracker.owner.keys.values()
+    for study in sorted(set(logged)):
+        if has_trials(study):
+            continue
+        for experiment in experiments_of(tracker, study, []):
+            if retired := _Mirror(experiment).retire_all_but([]):
+                log.info("%s: its trials are gone, so %d runs move to Deleted", study, retired)
+
+
+class _Mirror:
+    """One update of one experiment."""
+
+    def __init__(self, experiment: Experiment) -> None:
+        self._experiment, self._client = experiment, experiment.tracker.client
+        own = list(filter(experiment.is_own, experiment.active))
+        self._finished = [run for run in own if run.info.status == "FINISHED"]
+        self._unfinished = [run for run in own if run.info.status != "FINISHED"]
+        self._to_upload: list[tuple[Entry, str]] = []
+        self.left_deleted: list[str] = []
+
+    def retire_all_but(self, entries: Sequence[Entry]) -> int:
+        """Retire the runs of other series, and those that an earlier update left half made."""
+        wanted = {entry.series.id for entry in entries}
+        unwanted = [run for run in self._finished if series_of(run) not in wanted]
+        for run in [*unwanted, *self._unfinished]:
+            self._experiment.retire(run)
+        return len(unwanted)
+
+    def show(self, entry: Entry) -> None:
+        """Leave one run that shows the entry. MLflow cannot rewrite a curve, only replace it."""
+        own = _of_series(self._finished, entry)
+        if shown := _last_showing(own, entry):
+            self._refresh(shown, entry)
+        elif _last_showing(self._experiment.active, entry):
+            pass  # by the folder that these trials were copied from
+        else:
+            earlier = own[-1] if own else self._last_inactive(entry)
+            if earlier and self._was_deleted_by_user(earlier, entry):
+                self.left_deleted.append(earlier.info.run_name or entry.name)
+            elif _is_readable(entry):
+                self._log(entry, earlier)
+        for run in own:
+            if run is not shown:
+                self._experiment.retire(run)
+
+    def upload(self, reports: Reports) -> None:
+        folders = reports([entry.series for entry, _ in self._to_upload])
+        for entry, run_id in self._to_upload:
+            self._client.log_text(run_id, entry.config_text(), "config.yaml")
+            if folder := folders.get(entry.series.id):
+                # One request each, since each has its own deadline.
+                for path in filter(Path.is_file, sorted(folder.glob("[!.]*"))):
+                    self._client.log_artifact(run_id, str(path))
+            self._client.delete_tag(run_id, _UPLOADING_TAG)
+
+    def _log(self, entry: Entry, earlier: "Run | None") -> None:
+        """Log a new run, which takes over what users added to the `earlier` one."""
+        from mlflow.entities import Metric, Param
+
+        now = int(time.time() * 1000)
+        tags = {"mlflow.runColor": method_style(entry.name)["color"]}
+        if earlier:
+            tags |= earlier.data.tags
+            tags.pop(RETIRED_TAG, None)
+            tags.pop(_OLDER_CODE_TAG, None)
+        tags |= entry.tags() | _labels(entry, earlier) | self._claim(now)
+        tags |= {SERIES_TAG: entry.series.id, _CONTENT_TAG: entry.content, _UPLOADING_TAG: "true"}
+        metrics = [Metric(name, value, now, step) for name, value, step in entry.metrics()]
+        params = [Param(key, value) for key, value in entry.params().items()]
+        run = self._client.create_run(self._experiment.id, now, tags)
+        try:
+            self._client.log_batch(run.info.run_id, params=params)
+            for start in range(0, len(metrics), 1000):  # the most that one request may hold
+                self._client.log_batch(run.info.run_id, metrics[start : start + 1000])
+            self._client.set_terminated(run.info.run_id)
+        except BaseException:
+            with suppress(Exception):  # else the next update does it
+                self._experiment.retire(run)
+            raise
+        self._to_upload.append((entry, run.info.run_id))
+
+    def _refresh(self, run: "Run", entry: Entry) -> None:
+        """Bring up to date what can change while the numbers stay."""
+        from mlflow.entities import RunTag
+
+        run_id, present = run.info.run_id, run.data.tags
+        wanted = _labels(entry, run)
+        if key_of(run) is None:
+            wanted |= self._claim(run.info.start_time)
+        if changed := [RunTag(k, value) for k, value in wanted.items() if present.get(k) != value]:
+            self._client.log_batch(run_id, tags=changed)
+        for key in (_OLDER_CODE_TAG, RETIRED_TAG):
+            if key in present and key not in wanted:
+                self._client.delete_tag(run_id, key)
+        if _UPLOADING_TAG in present:
+            self._to_upload.append((entry, run_id))
+
+    def _claim(self, start_time: int) -> dict[str, str]:
+        folder = self._experiment.tracker.runs_dir.resolve()
+        return self._experiment.owner_tag(start_time) | {
+            "mlflow.user": user_name(),
+            "mlflow.source.name": f"{socket.gethostname()}:{folder}",
+        }
+
+    def _last_inactive(self, entry: Entry) -> "Run | None":
+        """This folder's latest run of the series, where none is active and whole."""
+        runs = _of_series([*self._experiment.deleted, *self._unfinished], entry)
+        runs.sort(key=lambda run: -run.info.start_time)
+        return next(filter(self._experiment.is_own, runs), None)
+
+    def _was_deleted_by_user(self, run: "Run", entry: Entry) -> bool:
+        """A deletion holds for the trials that the run showed, however many are added to them."""
+        experiment = self._experiment
+        if run.info.lifecycle_stage == "active" or RETIRED_TAG in run.data.tags:
+            return False
+        # Release 0.1.0 leaves no mark on what it deletes: anybody's run of a series that it logs,
+        # and the runs of a study's other source code.
+        was_replaced = any(
+            key_of(other) is None and other.info.start_time > run.info.start_time
+            for other in _of_series([*experiment.active, *experiment.deleted], entry)
+        )
+        was_superseded = key_of(run) is None and any(
+            other.sources.get(module, source) != source
+            for other in experiment.stored
+            for module, source in entry.series.sources.items()
+        )
+        return not was_replaced and not was_superseded and experiment.has_trials_of(run)
+
+
+def _of_series(runs: Sequence["Run"], entry: Entry) -> list["Run"]:
+    return [run for run in runs if series_of(run) == entry.series.id]
+
+
+def _last_showing(runs: Sequence["Run"], entry: Entry) -> "Run | None":
+    for run in reversed(_of_series(runs, entry)):
+        if run.info.status == "FINISHED" and run.data.tags.get(_CONTENT_TAG) == entry.content:
+            return run
+    return None
+
+
+def _labels(entry: Entry, run: "Run | None") -> dict[str, str]:
+    """The tags that name and mark the entry's run. A name that a user gave `run` stays."""
+    name = run.info.run_name if run and _was_renamed(run, entry) else None
+    tags = {_NAME_TAG: entry.name, "mlflow.runName": name or entry.name}
+    if entry.series.older_code:
+        tags[_OLDER_CODE_TAG] = ", ".join(entry.series.older_code)
+    return tags
+
+
+def _was_renamed(run: "Run", entry: Entry) -> bool:
+    name = run.info.run_name or ""
+    if key_of(run) is not None:
+        return name != run.data.tags.get(_NAME_TAG)
+    # Release 0.1.0 did not note the name, and gave it only as it finished the run.
+    return run.info.status == "FINISHED" and not entry.could_be_named(name)
+
+
+def _is_readable(entry: Entry) -> bool:
+    try:
+        return bool(entry.points)
+    except DamagedError as error:
+        log.warning("%s", error)
+        return False
+
+
+def _warn_of_hidden_snrs(tracker: Tracker, entries: Sequence[Entry]) -> None:
+    if any(snr_db < 0 for entry in entries for snr_db in entry.snrs_db):
+        version = tracker.server_version()
+        if version and version < (3, 15):
+            log.warning(
+                "the server runs MLflow %d.%d, whose charts leave out SNRs below 0 dB. They are "
+                "stored, and count in the headlines. To see them, upgrade it to 3.15, or run "
+                "`exp-radar ui` without MLFLOW_TRACKING_URI",
+                *version,
+            )
