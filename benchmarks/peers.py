@@ -110,10 +110,10 @@ def compare() -> None:
     data = {name: Simulator(radar, s).simulate(range(TRIALS), 0) for name, s in SCENES.items()}
     for _, batch in data.values():
         _ = batch.restored  # the front end is nobody's time
-    for name, ours, scene, peer, target in [
-        ("parafac", e.Parafac(), "separated", channels_residual, 15),
-        ("parafac", e.Parafac(), "close", channels_residual, 50),
-        ("masked_parafac", e.MaskedParafac(), "close", stacks_residual, 50),
+    for name, ours, scene, peer in [
+        ("parafac", e.Parafac(), "separated", channels_residual),
+        ("parafac", e.Parafac(), "close", channels_residual),
+        ("masked_parafac", e.MaskedParafac(), "close", stacks_residual),
     ]:
         batch = data[scene][1]
         row, residuals = race(ours, peer, batch)
@@ -122,10 +122,7 @@ def compare() -> None:
             f"residual {excess.mean():+.0e} on average; higher in {(excess > 1e-9).sum()} of "
             f"{TRIALS}, by at most {max(excess.max(), 0):.0e}"
         )
-        rows[f"`{name}` on `{scene}`"] = row | {
-            "target": target,
-            "ours against the peer's": quality,
-        }
+        rows[f"`{name}` on `{scene}`"] = row | {"ours against the peer's": quality}
 
     truth, batch = data["separated"]
     steering = tuple(
@@ -135,7 +132,7 @@ def compare() -> None:
     found = e.Music().estimate_batch(batch, 2)
     errors = rmse(truth, np.stack([found.dod_deg, found.doa_deg], axis=1)), rmse(truth, angles)
     quality = "RMSE {:.4f}° against {:.4f}°".format(*errors)
-    rows["`music`"] = row | {"target": 50, "ours against the peer's": quality}
-    for name, ours, target in [("polyphase", e.Polyphase(), 10), ("ml", e.MaximumLikelihood(), 3)]:
-        rows[f"`{name}`"] = race(ours, channels_residual, batch)[0] | {"target": target}
+    rows["`music`"] = row | {"ours against the peer's": quality}
+    for name, ours in [("polyphase", e.Polyphase()), ("ml", e.MaximumLikelihood())]:
+        rows[f"`{name}`"] = race(ours, channels_residual, batch)[0]
     show("Against the peers", pd.DataFrame(rows).T.fillna(""))

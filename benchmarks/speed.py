@@ -1,6 +1,6 @@
 """Speed and memory, each as a ratio measured within one run: docs/performance.md.
 
-python benchmarks/speed.py [peers] [start] [runs] [trials] [growth]
+python benchmarks/speed.py [peers] [start] [runs] [trials] [growth] [long]
 """
 
 import platform
@@ -17,6 +17,7 @@ SECTIONS = {
     "runs": whole_runs.overhead_and_workers,
     "trials": whole_runs.more_trials,
     "growth": growth.larger_radars,
+    "long": growth.long_records,
 }
 
 if __name__ == "__main__":

@@ -48,10 +48,7 @@ def start_up() -> None:
             timed(command, argument)[0] / timed(sys.executable, "-c", "import numpy")[0]
             for _ in range(9)
         ]
-        rows[f"`exp-radar {argument}`"] = {
-            "time / `import numpy`": spread(ratios, ".2f"),
-            "target": 3,
-        }
+        rows[f"`exp-radar {argument}`"] = {"time / `import numpy`": spread(ratios, ".2f")}
     show("Start-up", pd.DataFrame(rows).T)
 
 
@@ -62,12 +59,8 @@ def overhead_and_workers() -> None:
         pairs = [(run(*overrides), run(*overrides, "n_jobs=2")) for _ in range(REPEATS)]
         rows[f"`{' '.join(overrides)}`"] = {
             "seconds": spread([one.wall_s for one, _ in pairs], ".0f"),
-            "overhead (target 15%)": spread(
-                [one.wall_s / one.science_s - 1 for one, _ in pairs], ".0%"
-            ),
-            "`n_jobs=2` speed-up (target 1.7)": spread(
-                [one.wall_s / two.wall_s for one, two in pairs], ".2f"
-            ),
+            "overhead": spread([one.wall_s / one.science_s - 1 for one, _ in pairs], ".0%"),
+            "`n_jobs=2` speed-up": spread([one.wall_s / two.wall_s for one, two in pairs], ".2f"),
         }
     show("Plain `exp-radar run`", pd.DataFrame(rows).T)
 
@@ -80,9 +73,7 @@ def more_trials() -> None:
             (run(*study, "trials=10000"), run(*study, "trials=100000")) for _ in range(REPEATS)
         ]
         rows[f"`track={track}`"] = {
-            "time (limit 11)": spread([many.wall_s / few.wall_s for few, many in pairs], ".1f"),
-            "peak memory (limit 1.3)": spread(
-                [many.peak_mb / few.peak_mb for few, many in pairs], ".2f"
-            ),
+            "time": spread([many.wall_s / few.wall_s for few, many in pairs], ".1f"),
+            "peak memory": spread([many.peak_mb / few.peak_mb for few, many in pairs], ".2f"),
         }
     show("100,000 trials against 10,000", pd.DataFrame(rows).T)

@@ -96,7 +96,7 @@ def test_what_the_manual_says_that_targets_may_share(estimator, shared):
 
 
 def test_polyphase_finds_more_targets_than_either_array_has_elements():
-    assert_exact(e.Polyphase(), Radar(), Random(20))
+    assert_exact(e.Polyphase(), Radar(), Random(40, min_separation_deg=2))
 
 
 class Tapered(Code):
