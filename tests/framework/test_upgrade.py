@@ -104,6 +104,15 @@ def test_an_edit_made_before_the_upgrade_is_noticed(cli, released, path, old, ne
     assert cli.csv("mine", "--where", "seed=0").rmse_dod_deg.round().tolist() == [0, 1]
 
 
+def test_the_corrected_clutter_is_never_mixed_with_the_old(cli, released):
+    before = cli.csv("clutter").crb_deg[0]
+    assert older("clutter") == [("esprit", 0)]
+    assert "computed 6 estimates, reused 0" in cli(*CLUTTER, "trials=6").err
+    assert not older("clutter")
+    bounds = cli.csv("clutter", "--superseded").set_index("trials").crb_deg
+    assert bounds[4] == before != pytest.approx(bounds[6], rel=0.1)
+
+
 def revise(monkeypatch, name, **changes):
     monkeypatch.setitem(revisions.BUILT_INS, name, replace(revisions.BUILT_INS[name], **changes))
 

@@ -19,6 +19,7 @@ from exp_radar.results.files import digest
 from exp_radar.results.series import Series
 from exp_radar.simulation.simulator import Simulator
 from exp_radar.study import identity
+from exp_radar.study.bounds import bound_kind
 
 _SAMPLED_SCENES = 50
 
@@ -125,6 +126,7 @@ class Study:
                 bound_caveats=caveats,
                 versions=_versions(),
                 code=codes[name],
+                bound_kind=bound_kind(simulator),
                 band=band,
             )
             for name, estimator in self.estimators.items()

@@ -1,0 +1,75 @@
+"""A few trials of every built-in, kept for each revision. Run this file to record new ones.
+
+It only adds: a case whose results have changed needs a higher revision first.
+"""
+
+import json
+from pathlib import Path
+
+import numpy as np
+
+from exp_radar.config.composer import Composer
+from exp_radar.study import bounds, trials
+
+FILE = Path(__file__).parent / "data" / "golden_trials.jsonl"
+SNRS_DB, TRIALS = (-8, 15), range(2)
+_ESPRIT = "estimator=esprit"
+#: Those that name no estimator run all that can.
+CASES = [
+    "scenario=separated",
+    "scenario=random scenario.fluctuation=swerling1 radar.n_tx=5 radar.n_rx=7 radar.n_pulses=63",
+    "scenario=pair scenario.separation_deg=6 code=tdm frontend.window=hann",
+    "signal=paper scenario.fluctuation=swerling3",
+    "code=hadamard radar.n_tx=6 radar.rx_positions=[0,0.5,1.5,2,3.5]",
+    "code=random estimator=ml",
+    "code.empty_bands=2 estimator=[polyphase,ml,esprit]",
+    "estimator=masked_parafac estimator.masked_parafac.readout=column",
+    f"{_ESPRIT} signal=waveform radar.pulse_duration_s=1e-6",
+    f"{_ESPRIT} scenario.fluctuation=swerling2",
+    *(f"{_ESPRIT} noise={name}" for name in ("correlated", "unequal", "clutter", "heavy_tailed")),
+    *(f"{_ESPRIT} hardware={name}" for name in ("coupling", "gain_phase", "phase_shifter")),
+]
+
+
+def study_of(case):
+    return Composer().compose(case.split()).build_study()
+
+
+def revisions_of(series):
+    """As in "Clutter 2, Esprit 1"."""
+    pairs = sorted(pair for version in series.code.values() for pair in version.revisions.items())
+    return ", ".join(f"{name} {number}" for name, number in pairs)
+
+
+def computed(study, estimator):
+    """A row per SNR and trial: the true angles, the estimates and the bound."""
+    simulator, table = study.simulator, []
+    for snr_db in SNRS_DB:
+        truth, batch = simulator.simulate(TRIALS, snr_db)
+        attempts = trials.attempt(study.estimators[estimator], batch, simulator.n_targets)
+        bound = bounds.bound(simulator, truth, snr_db)
+        rows = trials.score(TRIALS, truth, bound, attempts, simulator.radar)
+        names = "true_dod_deg", "true_doa_deg", "dod_deg", "doa_deg", "crb_dod_deg", "crb_doa_deg"
+        columns = [getattr(rows, name) for name in (*names, "doppler")]
+        table += np.column_stack([*columns, rows.resolved, rows.outlier]).tolist()
+    return np.array(table)
+
+
+def load():
+    """By case, estimator and revisions."""
+    entries = map(json.loads, FILE.read_text().splitlines())
+    return {tuple(key): np.array(rows) for *key, rows in entries}
+
+
+def record():
+    known = load()
+    with FILE.open("a") as file:
+        for case in CASES:
+            study = study_of(case)
+            for name, series in study.series.items():
+                if (key := (case, name, revisions_of(series))) not in known:
+                    print(json.dumps([*key, computed(study, name).round(8).tolist()]), file=file)
+
+
+if __name__ == "__main__":
+    record()
