@@ -1,5 +1,5 @@
 # @package _global_
-# Sweep: one target's Doppler across the band
+# Sweep: one target's Doppler across the band, and over the filter's edge at 0.05625
 defaults:
   - override /scenario: separated
 

@@ -5,6 +5,11 @@ from markdown_it import MarkdownIt
 from support import QUICK
 
 from exp_radar.report import digits
+from exp_radar.report.frame import Results
+from exp_radar.report.panels import default_panels
+from exp_radar.report.plain_formats import to_markdown
+from exp_radar.report.tables import metric_tables
+from exp_radar.results.store import read_study
 
 
 def markdown_rows(text):
@@ -37,6 +42,22 @@ def test_failing_on_hard_trials_is_marked_and_wins_nothing(cli, runs, awkward):
         (True, False),
         (False, True),
     ]
+
+
+def test_later_columns_follow_those_that_scripts_know(cli, runs):
+    columns = list(cli.csv("--runs-dir", runs))
+    later = ["p_success", "p_success_low", "p_success_high", "tolerance_deg", "caveats"]
+    assert columns[-9:] == [
+        *("converged", "resolution_snr_db", "resolution_snr_is_limit", "bound", *later)
+    ]
+
+
+def test_success_is_judged_at_the_reports_tolerance_and_ranked(runs):
+    stored = read_study(runs, "pulses").current
+    results = Results.of([(series, series.curve([0], tolerance_deg=0.1)) for series in stored])
+    text = to_markdown(metric_tables(default_panels(results)[0], ["p_success"]))
+    assert "every error within 0.1°" in text
+    assert ["<strong>" in cell for cell in markdown_rows(text)[2][1:]] == [False, True, True]
 
 
 def test_names_stay_text(cli, runs, awkward):

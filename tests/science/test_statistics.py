@@ -3,12 +3,14 @@ from itertools import permutations
 import numpy as np
 import pytest
 from scipy import stats
-from support import SEPARATED, squared_errors
+from support import SEPARATED, rows_of, squared_errors
 
 from exp_radar import Estimate, Radar
+from exp_radar.api.settings import compose
 from exp_radar.estimators import Esprit
 from exp_radar.metrics import scoring, statistics
 from exp_radar.metrics.summary import summarise
+from exp_radar.results.caveats import caveats_of
 from exp_radar.simulation.simulator import Simulator
 from exp_radar.study import trials
 
@@ -50,6 +52,10 @@ def test_a_summary_worked_by_hand():
     assert (point.rmse_dod_deg, point.rmse_doa_deg) == pytest.approx((np.sqrt(410 / 4), 0.5))
     assert point.bias_deg == pytest.approx(np.sqrt((1.5**2 + 9.5**2 + 0.5**2) / 4))
     assert (point.p_resolve, point.outlier_rate, point.median_error_deg) == (2 / 3, 2 / 3, 2)
+    successes = [summarise(0, rows, tolerance).p_success for tolerance in (2.9, 3, 20, 180)]
+    assert successes == [0, 1 / 3, 2 / 3, 2 / 3]
+    peer = stats.binomtest(0, 3).proportion_ci(method="wilson")
+    assert (point.p_success_low, point.p_success_high) == pytest.approx(tuple(peer))
 
 
 def test_wilson_matches_scipy_and_covers():
@@ -81,6 +87,56 @@ def test_rmse_interval_covers_a_real_estimators_errors():
     assert 0.91 < np.mean((low**2 <= squared.mean()) & (squared.mean() <= high**2)) < 0.99
 
 
+def studies_of(snr_db, fluctuation="swerling0"):
+    """Whether the interval covers, and whether it is marked, in studies drawn from 3,000 trials."""
+    radar = {"n_tx": 4, "n_rx": 4, "n_pulses": 24}
+    (config,) = compose([f"scenario.fluctuation={fluctuation}"], None, {"radar": radar})
+    study, rng, outcomes = config.build_study(), np.random.default_rng(0), []
+    pool = rows_of(Esprit(), study.simulator, snr_db, 3000)
+    squared = (pool.errors_deg**2).mean(axis=(1, 2))
+    for size in (20, 200, 2000):
+        for drawn in rng.integers(3000, size=(100, size)):
+            low, high = statistics.rmse_interval(squared[drawn])
+            caveats = caveats_of(study.series["esprit"], pool.take(drawn))
+            outcomes.append((low**2 <= squared.mean() <= high**2, bool(caveats)))
+    return np.transpose(outcomes)
+
+
+def test_intervals_that_few_trials_rule_are_marked_and_the_others_cover():
+    sound = studies_of(0)
+    ruled = np.hstack([studies_of(-12), studies_of(20, "swerling1"), studies_of(0, "swerling3")])
+    assert sound[1].mean() < 0.01
+    assert ruled[0].mean() < 0.8
+    covers, marked = np.hstack([sound, ruled])
+    assert covers[~marked].mean() >= 0.92
+
+
+def test_one_gross_error_rules_a_sum_and_many_do_not():
+    gaussian = np.random.default_rng(0).normal(size=2000) ** 2
+    assert not statistics.is_ruled_by_few(gaussian[:50], 4)
+    assert statistics.is_ruled_by_few(np.append(gaussian, 1e4), 4)
+    assert not statistics.is_ruled_by_few(np.append(gaussian, [1e4] * 200), 4)
+
+
+@pytest.mark.parametrize("n_methods", [2, 5, 9])
+@pytest.mark.parametrize("loss", [np.square, lambda errors: errors > 0], ids=["error", "share"])
+def test_bold_leaves_out_an_equal_method_at_most_one_time_in_twenty(n_methods, loss):
+    rng = np.random.default_rng(0)
+    numbers = dict.fromkeys(range(n_methods), np.arange(100))
+    errors = rng.normal(size=(500, n_methods, 100)) + rng.normal(size=(500, 1, 100))
+    first = [statistics.first_place(dict(enumerate(loss(e))), numbers) for e in errors]
+    assert np.mean([len(methods) < n_methods for methods in first]) <= 0.05
+    errors[0, 0] += 2
+    assert 0 not in statistics.first_place(dict(enumerate(loss(errors[0]))), numbers)
+
+
+def test_methods_are_compared_on_the_trials_that_both_have():
+    losses = np.random.default_rng(0).lognormal(0, 1, 200)
+    numbers = {"whole": np.arange(200), "damaged": np.r_[:50, 100:200]}
+    own = {"whole": losses, "damaged": 1.2 * losses[numbers["damaged"]]}
+    assert statistics.first_place(own, numbers) == {"whole"}
+
+
 def test_paired_test_keeps_its_level_and_sees_what_unpaired_intervals_miss():
     rng = np.random.default_rng(0)
     shared = rng.normal(size=(2000, 100))
@@ -105,7 +161,13 @@ def test_holm():
 
 @pytest.mark.parametrize(
     ("curve", "expected"),
-    [([0, 0.8, 1, 1], 5), ([1, 0.7, 0.8, 1], 15), ([1, 1, 1, 1], -10), ([0, 1, 1, 0.5], np.nan)],
+    [
+        ([np.nan] * 4, np.nan),
+        ([0, 0.8, 1, 1], 5),
+        ([1, 0.7, 0.8, 1], 15),
+        ([1, 1, 1, 1], -10),
+        ([0, 1, 1, 0.5], np.nan),
+    ],
 )
 def test_threshold_snr(curve, expected):
     threshold = statistics.threshold_snr(np.array([-10, 0, 10, 20]), np.array(curve))

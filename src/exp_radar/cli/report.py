@@ -3,16 +3,17 @@
 import logging
 import sqlite3
 from argparse import Namespace
-from collections import Counter
 from contextlib import suppress
 
 from exp_radar.errors import require
+from exp_radar.metrics.summary import TOLERANCE_DEG, Point
 from exp_radar.report.frame import Results
 from exp_radar.report.latex import to_latex
 from exp_radar.report.panels import Panel, default_panels, split, varying_axes
 from exp_radar.report.plain_formats import to_csv, to_markdown
-from exp_radar.report.tables import DEFAULT_METRICS, metric_tables, summary_tables
+from exp_radar.report.tables import metric_tables, summary_tables
 from exp_radar.report.terminal import print_tables
+from exp_radar.results.series import Series
 from exp_radar.results.store import read_studies
 from exp_radar.tracking.tracker import relocate
 
@@ -25,8 +26,7 @@ def main(arguments: Namespace) -> None:
     if arguments.y:
         results.check_key(arguments.y)
     panels = split(results, [arguments.x]) if arguments.x else default_panels(results)
-    metrics = arguments.metric or DEFAULT_METRICS
-    tables = (table for panel in panels for table in metric_tables(panel, metrics))
+    tables = (table for panel in panels for table in metric_tables(panel, arguments.metric))
     if arguments.format == "csv":
         print(to_csv(results.table()), end="")
     elif arguments.format == "markdown":
@@ -40,7 +40,7 @@ def main(arguments: Namespace) -> None:
     if arguments.out:
         from exp_radar.report.folder import write_figures, write_tables  # seaborn is slow to import
 
-        write_tables(arguments.out, results, panels, metrics)
+        write_tables(arguments.out, results, panels, arguments.metric)
         kinds = "rmse", "resolution", "runtime", "scatter"
         maps = [(panel, "heatmap") for panel in _heat_map_panels(results, arguments)]
         write_figures(arguments.out, [(panel, kind) for panel in panels for kind in kinds] + maps)
@@ -48,24 +48,26 @@ def main(arguments: Namespace) -> None:
 
 
 def _load(arguments: Namespace) -> Results:
+    tolerance_deg = getattr(arguments, "tolerance_deg", TOLERANCE_DEG)
+    require(
+        0 < tolerance_deg <= 180,
+        f"--tolerance-deg must lie above 0 and within 180, not {tolerance_deg}",
+    )
     studies = read_studies(arguments.runs_dir, arguments.studies)
     with suppress(sqlite3.Error):  # a read-only folder still reports
         relocate(arguments.runs_dir)
-    wanted = [series for study in studies for series in study.current]
-    versions = {entry for series in wanted for entry in series.sources.items()}
-    if changed := sorted(
-        name for name, n in Counter(name for name, _ in versions).items() if n > 1
-    ):
-        log.warning("these studies ran different versions of %s", ", ".join(changed[:5]))
-    superseded = [series for study in studies for series in study.superseded]
-    if arguments.superseded:
-        wanted += superseded
-    elif superseded:
-        log.info(
-            "leaving out %d results of superseded code; --superseded shows them", len(superseded)
-        )
-    require(wanted, "there are only results of superseded code; run again, or add --superseded")
-    curves = [(series, series.curve()) for series in wanted]
+    # Newer code may have replaced only some SNRs of a series, which then stands in both lists.
+    merged: dict[str, tuple[Series, list[Point]]] = {}
+    for study in studies:
+        if not arguments.superseded:
+            for note in study.notes():
+                log.info("%s", note)
+        for series in [*study.current, *(study.superseded if arguments.superseded else [])]:
+            points = merged.setdefault(series.id, (series, []))[1]
+            points += series.curve(tolerance_deg=tolerance_deg)
+            points.sort(key=lambda point: point.snr_db)
+    curves = [(series, points) for series, points in merged.values() if points]
+    require(curves, "no stored trial can be read; run the study again to repair it")
     return Results.of(curves, with_code_version=arguments.superseded).where(arguments.where)
 
 

@@ -44,6 +44,24 @@ class TrialRows:
         return self.failure.astype(bool)
 
     @property
-    def errors_deg(self) -> Array:
+    def true_deg(self) -> Array:
         """(trial, 2, K), DOD before DOA."""
-        return np.stack([self.dod_deg - self.true_dod_deg, self.doa_deg - self.true_doa_deg], 1)
+        return np.stack([self.true_dod_deg, self.true_doa_deg], 1)
+
+    @property
+    def estimates_deg(self) -> Array:
+        return np.stack([self.dod_deg, self.doa_deg], 1)
+
+    @property
+    def errors_deg(self) -> Array:
+        return self.estimates_deg - self.true_deg
+
+    def within(self, tolerance_deg: float) -> Array:
+        """The trials in which no error exceeds the tolerance, and so none that failed."""
+        return np.abs(self.errors_deg).max(axis=(1, 2)) <= tolerance_deg
+
+    @property
+    def bounds_deg(self) -> Array:
+        """Infinite at ±90°, where a row may hold 1e14 or so because cos(π/2) rounds to 6e-17."""
+        stored = np.stack([self.crb_dod_deg, self.crb_doa_deg], 1)
+        return np.where(np.abs(self.true_deg) == 90, np.inf, stored)

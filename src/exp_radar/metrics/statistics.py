@@ -1,5 +1,7 @@
 """Intervals and paired tests, all at 95%."""
 
+from collections.abc import Mapping
+
 import numpy as np
 from scipy import special
 
@@ -7,6 +9,7 @@ from exp_radar.arrays import Array
 
 ALPHA = 0.05
 RESOLVED_SHARE = 0.9
+_ENOUGH_TRIALS = 100
 
 
 def wilson_interval(successes: int, trials: int) -> tuple[float, float]:
@@ -29,6 +32,37 @@ def rmse_interval(squared_errors: Array) -> tuple[float, float]:
     relative = (squared_errors / mean).std(ddof=1) / np.sqrt(count) if mean else 0.0
     factor = np.exp(special.stdtrit(count - 1, 1 - ALPHA / 2) * relative / 2)
     return np.sqrt(mean) / factor, np.sqrt(mean) * factor
+
+
+def is_ruled_by_few(squared_errors: Array, most_variance: float) -> bool:
+    """Whether a sum has a heavy tail, and too few trials in it for `rmse_interval` to hold.
+
+    The tail is heavy where var(x) / mean(x)² exceeds `most_variance`; Gaussian errors give 2 or
+    less. The trials that carry the sum number (Σx)² / Σx².
+    """
+    if not squared_errors.any():
+        return False
+    relative_variance = (squared_errors / squared_errors.mean()).var()
+    carrying = len(squared_errors) / (1 + relative_variance)
+    return bool(relative_variance > most_variance and carrying < _ENOUGH_TRIALS)
+
+
+def first_place(losses: Mapping[str, Array], trials: Mapping[str, Array]) -> set[str]:
+    """The method of least mean loss, and those that it does not beat on the trials they share.
+
+    The best is chosen from the same data, so any of the other m − 1 methods could have been the
+    one that beats a given method. Its p-value is therefore m − 1 times the one-sided one, and
+    Holm's rule runs over all m methods. The chance of dropping any that is as good as the best
+    is then at most ALPHA.
+    """
+    best = min(losses, key=lambda method: losses[method].mean())
+    p_values = []
+    for method, loss in losses.items():
+        _, in_best, in_own = np.intersect1d(trials[best], trials[method], return_indices=True)
+        one_sided = paired_p_value(losses[best][in_best], loss[in_own]) / 2
+        p_values.append(one_sided * max(len(losses) - 1, 1))
+    beaten = holm_rejections(np.array(p_values))
+    return {method for method, lost in zip(losses, beaten, strict=True) if not lost}
 
 
 def paired_p_value(better: Array, worse: Array) -> float:
@@ -65,9 +99,10 @@ def holm_rejections(p_values: Array) -> Array:
 def threshold_snr(snr_db: Array, probability: Array, level: float = RESOLVED_SHARE) -> float:
     """The SNR from which `probability` stays at or above `level`, by linear interpolation.
 
-    NaN if the curve ends below it, and the lowest SNR if it never is. `snr_db` must ascend.
+    NaN if the curve ends below it or has no values, and the lowest SNR if it never is below.
+    `snr_db` must ascend.
     """
-    below = np.flatnonzero(probability < level)
+    below = np.flatnonzero(~(probability >= level))
     if not below.size:
         return float(snr_db[0])
     if below[-1] == len(snr_db) - 1:

@@ -14,10 +14,13 @@ from exp_radar.metrics.statistics import (
     wilson_interval,
 )
 
+#: The largest error of a successful trial, unless a report asks for another.
+TOLERANCE_DEG = 1.0
+
 
 @dataclass(frozen=True)
 class Point:
-    """docs/results.md defines each field."""
+    """docs/reports.md defines each field."""
 
     snr_db: float
     trials: int
@@ -44,16 +47,22 @@ class Point:
     outlier_rate: float
     iterations: float
     converged: float
+    p_success: float = np.nan
+    p_success_low: float = np.nan
+    p_success_high: float = np.nan
+    tolerance_deg: float = TOLERANCE_DEG
 
 
-def summarise(snr_db: float, rows: TrialRows, tolerance_deg: float = 1.0) -> Point:
+def summarise(snr_db: float, rows: TrialRows, tolerance_deg: float = TOLERANCE_DEG) -> Point:
     succeeded, count = ~rows.failed, len(rows.trial)
     all_errors = rows.errors_deg
     errors = all_errors[succeeded]
     squared = (errors**2).mean(axis=2)
-    bound = np.stack([rows.crb_dod_deg**2, rows.crb_doa_deg**2], axis=1).mean(axis=2)
-    resolved = int(rows.resolved.sum())
+    bound = (rows.bounds_deg**2).mean(axis=2)
     rmse, same_trials_bound = _rmse(squared.mean(axis=1)), np.sqrt(_mean(bound[succeeded]))
+    # One target has no other to be told from.
+    resolution = _share(rows.resolved) if all_errors.shape[2] > 1 else (np.nan, np.nan, np.nan)
+    p_success, p_success_low, p_success_high = _share(rows.within(tolerance_deg))
     return Point(
         snr_db,
         count,
@@ -61,8 +70,7 @@ def summarise(snr_db: float, rows: TrialRows, tolerance_deg: float = 1.0) -> Poi
         *rmse,
         np.sqrt(bound.mean()),
         rmse[0] / same_trials_bound if 0 < same_trials_bound < np.inf else np.nan,
-        resolved / count,
-        *wilson_interval(resolved, count),
+        *resolution,
         rows.seconds.mean(),
         *_rmse(squared[:, 0]),
         *_rmse(squared[:, 1]),
@@ -73,6 +81,10 @@ def summarise(snr_db: float, rows: TrialRows, tolerance_deg: float = 1.0) -> Poi
         outlier_rate=rows.outlier.mean(),
         iterations=_mean(rows.iterations[succeeded]),
         converged=_mean(rows.converged[succeeded]),
+        p_success=p_success,
+        p_success_low=p_success_low,
+        p_success_high=p_success_high,
+        tolerance_deg=tolerance_deg,
     )
 
 
@@ -103,6 +115,7 @@ def headlines(points: Sequence[Point]) -> dict[str, float]:
     return {
         **means,
         "mean_ms_per_trial": 1e3 * means["mean_seconds_per_trial"],  # MLflow shows two decimals
+        "mean_p_success": curve("p_success").mean(),
         "resolution_snr_db": threshold_snr(curve("snr_db"), curve("p_resolve")),
         "total_failures": curve("failures").sum(),
     }
@@ -119,3 +132,7 @@ def _mean(values: Array) -> float:
 
 def _rmse(squared_errors: Array) -> tuple[float, float, float]:
     return np.sqrt(_mean(squared_errors)), *rmse_interval(squared_errors)
+
+
+def _share(hits: Array) -> tuple[float, float, float]:
+    return hits.mean(), *wilson_interval(int(hits.sum()), len(hits))

@@ -11,9 +11,9 @@ from matplotlib.lines import Line2D
 
 from exp_radar.report.frame import spelt
 from exp_radar.report.methods import method_style
-from exp_radar.report.panels import Panel
+from exp_radar.report.panels import Panel, axis_title
 from exp_radar.report.style import column_figure, legend_below, log_scale
-from exp_radar.report.tables import TITLES, axis_title
+from exp_radar.report.tables import TITLES
 
 
 def rmse(panel: Panel) -> Figure:
@@ -30,7 +30,7 @@ def rmse(panel: Panel) -> Figure:
         markersize=30 if len(places) < 7 else 10,
         zorder=1,
     )
-    legend[_bound_name(panel.frame)] = Line2D([], [], color="black", linewidth=1.2)
+    legend[panel.bound_name(panel.frame)] = Line2D([], [], color="black", linewidth=1.2)
     if (panel.frame.rmse_deg > 0).any():
         log_scale(axes, "y")
     legend_below(figure, list(legend.values()), list(legend))
@@ -59,7 +59,7 @@ def runtime(panel: Panel) -> Figure:
             time_ms, row["rmse_deg"], **style
         )
     if np.isfinite(bound := rows.crb_deg.iloc[rows.trials.argmax()]):
-        legend[_bound_name(rows)] = axes.axhline(bound, color="black", zorder=1)
+        legend[panel.bound_name(rows)] = axes.axhline(bound, color="black", zorder=1)
     axes.set(xlabel="Time per trial (ms)", ylabel="RMSE (deg)")
     axes.set_title(f"{axis_title(panel.x)} = {spelt(value)}")
     if (rows.rmse_deg > 0).any():
@@ -109,10 +109,6 @@ def _curves(panel: Panel, metric: str) -> tuple[Figure, Axes, dict[str, Any]]:
     elif len(values) <= 10 and len(set(np.diff(values))) == 1:
         axes.set_xticks(values)
     return figure, axes, legend
-
-
-def _bound_name(rows: pd.DataFrame) -> str:
-    return "CRB" if (rows.bound == "exact").all() else "CRB (reference)"
 
 
 def _is_numeric(panel: Panel) -> bool:

@@ -14,7 +14,7 @@ from exp_radar.errors import require, unknown
 from exp_radar.metrics.rows import TrialRows
 from exp_radar.metrics.summary import Point, headlines, is_always_resolved
 from exp_radar.report.methods import method_rank
-from exp_radar.results.files import digest
+from exp_radar.results.caveats import caveats_of
 from exp_radar.results.series import Series
 
 Curves = Sequence[tuple[Series, list[Point]]]
@@ -22,11 +22,13 @@ Curves = Sequence[tuple[Series, list[Point]]]
 #: Stands for a key that a series does not have, such as another estimator's option.
 ABSENT = ""
 METRICS = [field.name for field in fields(Point)][1:]
+# Scripts may count the CSV's columns, so those that came later stand at its end.
+_LATER_METRICS = METRICS[METRICS.index("p_success") :]
 
 
 @dataclass(frozen=True)
 class Results:
-    """`frame` has a row per series and SNR: the metrics, and every setting as a number or text."""
+    """`frame` has a row per series and SNR: metrics, caveats, and settings as numbers or text."""
 
     frame: pd.DataFrame
     series: Mapping[str, Series]
@@ -38,20 +40,21 @@ class Results:
     def of(cls, curves: Curves, with_code_version: bool = False) -> "Results":
         settings = settings_frame([series for series, _ in curves])
         if with_code_version:
-            settings["code_version"] = [digest(series.sources)[:8] for series, _ in curves]
+            settings["code_version"] = [series.code_version for series, _ in curves]
         keys = list(map(str, settings))
-        records = [
-            {"series": series.id, "estimator": series.estimator, "bound": series.bound}
-            | {
-                "resolution_snr_db": threshold,
+        records = []
+        for (series, points), entry in zip(curves, settings.to_dict("records"), strict=True):
+            whole_curve = {
+                "series": series.id,
+                "estimator": series.estimator,
+                "bound": series.bound,
+                "resolution_snr_db": headlines(points)["resolution_snr_db"],
                 "resolution_snr_is_limit": is_always_resolved(points),
             }
-            | entry
-            | asdict(point)
-            for (series, points), entry in zip(curves, settings.to_dict("records"), strict=True)
-            for threshold in [headlines(points)["resolution_snr_db"]]
-            for point in points
-        ]
+            for point in points:
+                rows = series.rows(point.snr_db, count=point.trials)
+                caveats = {"caveats": tuple(caveats_of(series, rows))}
+                records.append(whole_curve | entry | asdict(point) | caveats)
         frame = pd.DataFrame(records, dtype=object)
         numeric = dict.fromkeys(["snr_db", "resolution_snr_db", *METRICS], float)
         frame = frame.astype(numeric | {"trials": int, "failures": int})
@@ -116,19 +119,21 @@ class Results:
             "estimator",
             *self.swept,
             "snr_db",
-            *METRICS,
+            *(metric for metric in METRICS if metric not in _LATER_METRICS),
             "resolution_snr_db",
             "resolution_snr_is_limit",
             "bound",
+            *_LATER_METRICS,
         ]
         table = self.frame[columns].copy()
+        table["caveats"] = ["; ".join(map(str, caveats)) for caveats in self.frame.caveats]
         for key in ("study", "estimator", "bound", *self.swept):
             table[key] = table[key].map(lambda value: None if value == ABSENT else value)
         return table.infer_objects()
 
     def trials(self, row: Any) -> TrialRows:
         """The trials that one row of `frame` summarises."""
-        return self.series[row["series"]].rows(row["snr_db"], row["trials"])
+        return self.series[row["series"]].rows(row["snr_db"], count=row["trials"])
 
 
 def sort_key(value: Any) -> tuple[bool, Any]:

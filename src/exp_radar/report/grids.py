@@ -13,9 +13,8 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormat
 from exp_radar.report.curves import typical_value
 from exp_radar.report.frame import spelt
 from exp_radar.report.methods import method_style
-from exp_radar.report.panels import Panel
+from exp_radar.report.panels import Panel, axis_title
 from exp_radar.report.style import column_figure
-from exp_radar.report.tables import axis_title
 
 _SCATTERED_TRIALS = 300
 

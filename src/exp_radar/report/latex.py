@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator
 from math import ceil
 from textwrap import wrap
 
+from exp_radar.report.footnotes import MARKS
 from exp_radar.report.tables import Cell, Table
 from exp_radar.results.files import file_name
 
@@ -29,6 +30,7 @@ _SPECIALS = {
     "—": "---",
     "°": r"\textdegree{}",
     "†": r"$\dagger$",
+    **{mark: f"\\textsuperscript{{{unicodedata.normalize('NFKD', mark)}}}" for mark in MARKS},
     "≤": r"$\le$",
     "∞": r"$\infty$",
     "×": r"$\times$",
@@ -89,7 +91,7 @@ def _label(name: str) -> str:
 def _floats(table: Table) -> Iterator[str]:
     """The table, cut into as many floats as its columns and rows need."""
     widths = [
-        _PADDING + max(_width(title), *(_cell_width(row[index]) for row in table.rows))
+        _PADDING + max(_width(title), *(_cell_width(table, row[index]) for row in table.rows))
         for index, title in enumerate(table.header)
     ]
     labels, others = list(range(table.n_labels)), list(range(table.n_labels, len(widths)))
@@ -107,7 +109,7 @@ def _floats(table: Table) -> Iterator[str]:
         rows = table.rows[start : start + _MOST_ROWS]
         spaced = any(row[index].interval for row in rows for index in block)
         body = ("\n\\addlinespace[2pt]\n" if spaced else "\n").join(
-            " & ".join(_cell(row[index]) for index in block) + r" \\" for row in rows
+            " & ".join(_cell(table, row[index]) for index in block) + r" \\" for row in rows
         )
         notes = escape(" ".join(table.notes()))
         yield "\n".join(
@@ -141,8 +143,8 @@ def _width(text: str) -> float:
     return max(sum(1.5 if char.isupper() else 1 for char in line) for line in _lines(text))
 
 
-def _cell_width(cell: Cell) -> float:
-    return max(_width(cell.text) + cell.failed, 0.76 * len(cell.interval))
+def _cell_width(table: Table, cell: Cell) -> float:
+    return max(_width(cell.text) + len(table.marks(cell)), 0.76 * len(cell.interval))
 
 
 def _stacked(lines: Iterable[str], anchor: str) -> str:
@@ -156,11 +158,12 @@ def _stacked(lines: Iterable[str], anchor: str) -> str:
     )
 
 
-def _cell(cell: Cell) -> str:
+def _cell(table: Table, cell: Cell) -> str:
     if not cell.is_number:
         return _stacked(map(escape, _lines(cell.text)), "t")
     text = _number(cell.text)
-    text = (f"\\textbf{{{text}}}" if cell.best else text) + r"$^\dagger$" * cell.failed
+    marks = escape(table.marks(cell)).replace(r"$\dagger$", r"$^\dagger$")
+    text = (f"\\textbf{{{text}}}" if cell.best else text) + marks
     return _stacked(
         [text, *([f"{{\\scriptsize {_number(cell.interval)}}}"] if cell.interval else [])], "t"
     )

@@ -3,11 +3,12 @@
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from exp_radar.errors import require
 from exp_radar.report.frame import ABSENT, Results, sort_key, spelt
-from exp_radar.results.files import file_name
+from exp_radar.results.files import digest, file_name
 
 
 @dataclass(frozen=True)
@@ -68,18 +69,32 @@ class Panel:
         parts.append(f"{fewest:,} trials" if fewest == most else f"{fewest:,} to {most:,} trials")
         return ", ".join(filter(None, [self.title, *filters, *parts]))
 
-    def caveats(self) -> list[str]:
+    @property
+    def has_resolution(self) -> bool:
+        """False where every scene has one target."""
+        return bool(self.frame.p_resolve.notna().any())
+
+    def bound_name(self, rows: pd.DataFrame) -> str:
+        """The title of the column or curve that shows these rows' bound."""
+        many = [self.results.series[name] for name in rows.series]
+        kinds = {series.bound_kind for series in many}
+        words = [kinds.pop()] if len(kinds) == 1 else []
+        words += ["reference"] * all(series.bound_caveats for series in many)
+        return f"CRB ({', '.join(filter(None, words))})" if any(words) else "CRB"
+
+    def bound_notes(self, rows: pd.DataFrame) -> list[str]:
+        """Which bound these rows show, wherever it is not the plain one."""
+        kinds = np.array([self.results.series[name].bound_kind for name in rows.series])
         notes = []
-        for bound, rows in self.frame[self.frame.bound != "exact"].groupby("bound"):
-            where = ", ".join(map(spelt, dict.fromkeys(rows[self.x])))
-            scope = "The" if len(rows) == len(self.frame) else f"For {self.x} = {where}, the"
-            notes.append(f"{scope} CRB is a {bound}.")
-        if "swerling1" in set(self.frame.get("scenario.fluctuation", ())):
-            notes.append(
-                "Under Swerling I a few deep fades rule the RMSE and the CRB, and the RMSE's "
-                "interval is too narrow; the median error is stable."
-            )
+        for kind in filter(None, dict.fromkeys(kinds)):
+            where = ", ".join(map(spelt, dict.fromkeys(rows[self.x][kinds == kind])))
+            scope = "The" if (kinds == kind).all() else f"For {axis_title(self.x)} = {where}, the"
+            notes.append(f"{scope} CRB is the {kind} bound.")
         return notes
+
+
+def axis_title(key: str) -> str:
+    return "SNR (dB)" if key == "snr_db" else key
 
 
 def default_panels(results: Results, n_axes: int = 1) -> list[Panel]:
@@ -118,11 +133,15 @@ def split(results: Results, axes: list[str], prefix: str = "") -> list[Panel]:
     apart += distinguishing(frame, implied, within=[*axes, *apart, *options, "estimator"])
     frame["method"] = [_method(row, options) for _, row in frame.iterrows()]
 
+    frame["data_version"] = _data_versions(results, axes)
+    apart += ["data_version"] * (frame.data_version.nunique() > 1)
+
     named = distinguishing(frame, apart, within=[])
     panels = []
     for _, rows in frame.groupby(apart, sort=False) if apart else [(None, frame)]:
         first = rows.iloc[0]
         labels = [f"{key}={spelt(first[key])}" for key in named if first[key] != ABSENT]
+        rows = _set_older_methods_apart(results, rows)
         for key in set(axes) & owners.keys():
             rows = _repeat_along(rows, key, owners[key])
         panels.append(Panel(results, rows, tuple(axes), ", ".join(filter(None, [prefix, *labels]))))
@@ -148,6 +167,43 @@ def _method(row: Any, options: list[str]) -> str:
         f"{key.removeprefix(prefix)}={spelt(row[key])}" for key in options if row[key] != ABSENT
     ]
     return f"{row['estimator']} ({', '.join(parts)})" if parts else row["estimator"]
+
+
+def _data_versions(results: Results, axes: list[str]) -> list[str]:
+    """For each row, what keeps trials of older code out of the newer code's panels.
+
+    A plugin on an axis is meant to differ from row to row, so its older code may stay, marked,
+    as long as its configuration has no other version.
+    """
+    many = [results.series[name] for name in results.frame.series]
+    versions: dict[str, set[str]] = {}
+    for series in many:
+        versions.setdefault(digest(series.config), set()).add(series.data_version)
+    labels = []
+    for series in many:
+        older_groups = {part.partition(".")[0] for part in series.older_code} - {"estimator"}
+        may_stay = older_groups <= set(axes) and len(versions[digest(series.config)]) == 1
+        labels.append(ABSENT if may_stay else series.data_version)
+    return labels
+
+
+def _set_older_methods_apart(results: Results, rows: pd.DataFrame) -> pd.DataFrame:
+    """Where a method was run by several versions of its code, each is a method of its own."""
+    many = [results.series[name] for name in rows.series]
+    older = [series.code_version if "estimator" in series.older_code else "" for series in many]
+    versions: dict[str, set[str]] = {}
+    for method, version in zip(rows.method, older, strict=True):
+        versions.setdefault(method, set()).add(version)
+    names = []
+    for method, version in zip(rows.method, older, strict=True):
+        if version and len(versions[method]) > 1:
+            several = len(versions[method] - {""}) > 1
+            names.append(
+                f"{method} (older code {version})" if several else f"{method} (older code)"
+            )
+        else:
+            names.append(method)
+    return rows.assign(method=names)
 
 
 def _repeat_along(rows: pd.DataFrame, option: str, owner: str) -> pd.DataFrame:

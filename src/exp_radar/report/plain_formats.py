@@ -24,17 +24,18 @@ def to_markdown(tables: Iterable[Table]) -> str:
 
 def _markdown_table(table: Table) -> str:
     rule = [":--"] * table.n_labels + ["--:"] * (len(table.header) - table.n_labels)
-    rows = [list(map(_escaped, table.header)), rule, *(list(map(_cell, r)) for r in table.rows)]
+    body = [[_cell(cell, table.marks(cell)) for cell in row] for row in table.rows]
+    rows = [list(map(_escaped, table.header)), rule, *body]
     lines = [f"| {' | '.join(row)} |" for row in rows]
-    notes = " ".join(table.notes())
+    notes = "  \n".join(map(_escaped, table.notes()))  # two spaces break the line
     return "\n".join(
         [f"**{_escaped(table.caption)}**", "", *lines, *(["", notes] if notes else []), ""]
     )
 
 
-def _cell(cell: Cell) -> str:
+def _cell(cell: Cell, marks: str) -> str:
     text = cell.text if cell.is_number else _escaped(cell.text)
-    return f"{f'**{text}**' if cell.best else text}{'†' * cell.failed} {cell.interval}".rstrip()
+    return f"{f'**{text}**' if cell.best else text}{marks} {cell.interval}".rstrip()
 
 
 def _escaped(text: str) -> str:

@@ -1,13 +1,13 @@
 """Which methods share first place, judged trial by trial."""
 
-import numpy as np
 import pandas as pd
 
-from exp_radar.metrics.statistics import holm_rejections, paired_p_value
+from exp_radar.arrays import Array
+from exp_radar.metrics.statistics import first_place
 from exp_radar.report.frame import Results
 
 #: The metrics that have a value in each trial.
-RANKED = ("rmse_deg", "rmse_dod_deg", "rmse_doa_deg", "p_resolve", "outlier_rate")
+RANKED = ("rmse_deg", "rmse_dod_deg", "rmse_doa_deg", "p_resolve", "p_success", "outlier_rate")
 
 
 def leaders(results: Results, rows: pd.DataFrame) -> dict[str, set[str]]:
@@ -15,30 +15,29 @@ def leaders(results: Results, rows: pd.DataFrame) -> dict[str, set[str]]:
 
     A method with failed trials cannot lead in error: its RMSE leaves out the trials that it lost.
     """
-    losses: dict[str, dict[str, pd.Series]] = {metric: {} for metric in RANKED}
+    if len(rows) < 2:
+        return {metric: set() for metric in RANKED}
+    losses: dict[str, dict[str, Array]] = {metric: {} for metric in RANKED}
+    numbers = {}
     for _, row in rows.iterrows():
         trials = results.trials(row)
-        per_trial = {"p_resolve": ~trials.resolved, "outlier_rate": trials.outlier}
+        numbers[row["method"]] = trials.trial
+        per_trial = {
+            "p_success": ~trials.within(row["tolerance_deg"]),
+            "outlier_rate": trials.outlier,
+        }
+        if pd.notna(row["p_resolve"]):
+            per_trial["p_resolve"] = ~trials.resolved
         if not row["failures"]:
             dod, doa = (trials.errors_deg**2).mean(axis=2).T
             per_trial |= {"rmse_deg": (dod + doa) / 2, "rmse_dod_deg": dod, "rmse_doa_deg": doa}
         for metric, values in per_trial.items():
-            losses[metric][row["method"]] = pd.Series(values, trials.trial)
+            losses[metric][row["method"]] = values
     return {
-        metric: _first_place(loss) if len(rows) > 1 else set() for metric, loss in losses.items()
+        metric: set() if _none_succeeds(loss) else first_place(loss, numbers)
+        for metric, loss in losses.items()
     }
 
 
-def _first_place(losses: dict[str, pd.Series]) -> set[str]:
-    if not losses:
-        return set()
-    best = min(losses, key=lambda method: losses[method].mean())
-    if losses[best].dtype == bool and losses[best].all():
-        return set()  # no method ever succeeded
-    rivals = [method for method in losses if method != best]
-    p_values = []
-    for rival in rivals:
-        ours, theirs = losses[best].align(losses[rival], join="inner")
-        p_values.append(paired_p_value(ours.to_numpy(), theirs.to_numpy()))
-    beaten = holm_rejections(np.array(p_values))
-    return {best, *(rival for rival, lost in zip(rivals, beaten, strict=True) if not lost)}
+def _none_succeeds(losses: dict[str, Array]) -> bool:
+    return all(loss.dtype == bool and loss.all() for loss in losses.values())

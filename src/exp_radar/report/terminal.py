@@ -37,12 +37,12 @@ def _grid(table: Table, stacked: bool) -> RichTable:
         grid.add_column(Text(title), justify="left" if is_text else "right")
     for row, following in zip(table.rows, [*table.rows[1:], table.rows[-1]], strict=True):
         ends_group = table.n_labels > 1 and following[0] != row[0]
-        grid.add_row(*(_text(cell, stacked) for cell in row), end_section=ends_group)
+        grid.add_row(
+            *(_text(cell, table.marks(cell), stacked) for cell in row), end_section=ends_group
+        )
     return grid
 
 
-def _text(cell: Cell, stacked: bool) -> Text:
-    text = Text.assemble(
-        (f"{'*' * cell.best}{cell.text}{'†' * cell.failed}", "bold" if cell.best else "")
-    )
+def _text(cell: Cell, marks: str, stacked: bool) -> Text:
+    text = Text.assemble((f"{'*' * cell.best}{cell.text}{marks}", "bold" if cell.best else ""))
     return text.append(("\n" if stacked else " ") + cell.interval, "dim") if cell.interval else text

@@ -1,0 +1,182 @@
+"""A series' caveats, from its rows and its stored config alone: no user's plugin is imported."""
+
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from exp_radar.arrays import Array
+from exp_radar.metrics.caveats import assumptions, reach, scores
+from exp_radar.metrics.caveats.assumptions import ASSUMPTIONS, THRESHOLD_WIDTHS, Assumptions
+from exp_radar.metrics.caveats.caveat import ACCURACY, BOUND, EFFORT, Caveat
+from exp_radar.metrics.caveats.reach import Reach
+from exp_radar.metrics.rows import TrialRows
+from exp_radar.metrics.summary import Point
+from exp_radar.model import codes
+from exp_radar.model.radar import Radar
+from exp_radar.model.scene import Scene
+from exp_radar.results.revisions import built_in
+from exp_radar.results.series import Series
+
+_CROSS_TALK = Caveat(
+    "the front end's filter cannot separate the random code, so the channels carry cross-talk",
+    ACCURACY,
+)
+_CODE_DESTROYED = Caveat(
+    "fading from pulse to pulse (Swerling II and IV) destroys the slow-time code itself", ACCURACY
+)
+
+
+def caveats_of(series: Series, rows: TrialRows) -> list[Caveat]:
+    """Whatever makes a summary of these rows misleading; nothing for a sound one."""
+    radar = _reach(series)
+    return [
+        *_of_scene(series, radar, rows.true_deg, rows.true_doppler, rows),
+        *reach.at_sector_end(radar, rows),
+        *scores.failed(rows),
+        *_of_tail(series, radar, rows),
+        *scores.unresolvable(radar, rows),
+        *scores.infinite_bound(rows),
+        *_of_origin(series),
+    ]
+
+
+def caveats_tag(series: Series, points: Sequence[Point]) -> str:
+    """A curve's caveats in one text, each with its SNRs unless it holds at all of them."""
+    levels: dict[str, list[float]] = {}
+    for point in points:
+        for caveat in caveats_of(series, series.rows(point.snr_db, count=point.trials)):
+            levels.setdefault(str(replace(caveat, share=1.0)), []).append(point.snr_db)
+    parts = []
+    for text, own in levels.items():
+        where = ", ".join(f"{level:g}" for level in own)
+        parts.append(text if len(own) == len(points) else f"at {where} dB: {text}")
+    return "; ".join(parts)
+
+
+def scene_warnings(
+    many: Iterable[Series], scenes: Sequence[Scene], on_pulses: Collection[str]
+) -> list[str]:
+    """The caveats that some scenes give before any trial has run, each with its estimators.
+
+    `on_pulses` names the estimators that read raw pulses, and so pass by the front end.
+    """
+    # A scenario that changes its number of targets is refused when it is simulated.
+    scenes = [scene for scene in scenes if len(scene.doppler) == len(scenes[0].doppler)]
+    true_deg = np.array([[scene.dod_deg, scene.doa_deg] for scene in scenes])
+    doppler = np.array([scene.doppler for scene in scenes])
+    concerned: dict[str, list[str]] = {}
+    for series in many:
+        filtered = series.estimator not in on_pulses
+        for caveat in _of_scene(series, _reach(series), true_deg, doppler, filtered=filtered):
+            # These few scenes do not give the study's share.
+            concerned.setdefault(str(replace(caveat, share=1.0)), []).append(series.estimator)
+    return [f"{', '.join(names)}: {text}" for text, names in concerned.items()]
+
+
+def _of_scene(
+    series: Series,
+    radar: Reach,
+    true_deg: Array,
+    doppler: Array,
+    rows: TrialRows | None = None,
+    filtered: bool = True,
+) -> list[Caveat]:
+    """`filtered` is false where a user's estimator is known not to use the front end."""
+    method = ASSUMPTIONS.get(_built_in_class(series.options))
+    fades_by_pulse = "pulse-to-pulse fading" in series.bound_caveats
+    found = reach.outside_sector(radar, true_deg)
+    if _built_in_class(series.config["signal"]) == "Paper":
+        # The transmitters are apart from the start, and fading only decorrelates the targets.
+        period = 1 / len(radar.tx) if method and method.decimated else 1.0
+    else:
+        found += _of_doppler(series, radar, doppler, rows, method, filtered)
+        found += [_CODE_DESTROYED] * fades_by_pulse
+        period = radar.channel_width
+    if method:
+        clashes = [c for c in method.clashes if c.doppler == np.inf or not fades_by_pulse]
+        found += assumptions.broken(clashes, radar, true_deg, doppler, period)
+    return found
+
+
+def _of_doppler(
+    series: Series,
+    radar: Reach,
+    doppler: Array,
+    rows: TrialRows | None,
+    method: Assumptions | None,
+    filtered: bool,
+) -> list[Caveat]:
+    code = _built_in_class(series.config["code"])
+    is_band_known = bool(series.band or code)
+    of_band, of_filter = reach.outside_band(radar, doppler, rows), []
+    if method.filtered if method else filtered:
+        of_filter = [_CROSS_TALK] if code == "RandomPhase" else reach.outside_filter(radar, doppler)
+    if rows is None:
+        return of_band + of_filter
+    # What the record does not say of a user's plugin is a guess, kept if the errors bear it out.
+    if not is_band_known:
+        guess = "if the code has the default band"
+        of_band = _if_borne_out(of_band, guess, rows, radar.beyond_band(doppler))
+        of_filter = _if_borne_out(of_filter, guess, rows, radar.beyond_filter(doppler))
+    if not method:
+        concerned = radar.beyond_filter(doppler) | (code == "RandomPhase")
+        of_filter = _if_borne_out(of_filter, "if the method uses that filter", rows, concerned)
+    return of_band + of_filter
+
+
+def _if_borne_out(
+    caveats: list[Caveat], condition: str, rows: TrialRows, targets: Array
+) -> list[Caveat]:
+    """The caveats with their condition, if the trials of these targets err by twice the bound."""
+    rows = rows.take(np.flatnonzero(targets.any(axis=1)))
+    if np.sum(rows.errors_deg**2) <= 4 * np.sum(rows.bounds_deg**2):
+        return []
+    return [replace(caveat, text=f"{caveat.text}, {condition}") for caveat in caveats]
+
+
+def _of_origin(series: Series) -> list[Caveat]:
+    found = []
+    if series.bound_caveats:
+        reasons = ", ".join(series.bound_caveats)
+        found.append(Caveat(f"the CRB is a reference only ({reasons})", BOUND))
+    if series.older_code:
+        metrics = ACCURACY | EFFORT | (BOUND if series.data_version else frozenset())
+        parts = ", ".join(series.older_code)
+        found.append(Caveat(f"computed with older code ({parts})", metrics))
+    return found
+
+
+def _of_tail(series: Series, radar: Reach, rows: TrialRows) -> list[Caveat]:
+    """Why a few trials rule the RMSE. The config knows of rare ones that have not occurred yet."""
+    scenario, method = series.config["scenario"], ASSUMPTIONS.get(_built_in_class(series.options))
+    kind = _built_in_class(scenario)
+    fades = scenario.get("fluctuation") in ("swerling1", "swerling3")
+    if fades or (not kind and scores.has_deep_fades(rows)):
+        return [scores.FADES]
+    if kind == "Random" and scenario["n_targets"] > 1 and method and method.filtered:
+        return [scores.RARE_SCENES]
+    return scores.ruled_by_few(radar, rows, method.threshold_widths if method else THRESHOLD_WIDTHS)
+
+
+def _reach(series: Series) -> Reach:
+    """Where no band is stored a built-in code is built again, and a user's is given the default."""
+    description, code = series.config["code"], None
+    if not series.band and (name := _built_in_class(description)):
+        options = {key: value for key, value in description.items() if not key.startswith("_")}
+        code = getattr(codes, name)(**options)
+    radar = Radar(**series.config["radar"], code=code)
+    band = series.band or {
+        "doppler_limit": radar.doppler_limit,
+        "channel_width": radar.code.channel_width(radar.n_tx),
+        "n_snapshots": radar.n_snapshots,
+    }
+    limit, width, n_snapshots = band["doppler_limit"], band["channel_width"], band["n_snapshots"]
+    return Reach(radar.tx, radar.rx, radar.n_pulses, limit, width, int(n_snapshots))
+
+
+def _built_in_class(description: dict[str, Any]) -> str:
+    """The name of the class, whatever name it was chosen under; empty for a user's."""
+    entry = built_in(description["_target_"])
+    return entry.target.rpartition(".")[2] if entry else ""
