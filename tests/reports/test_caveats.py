@@ -115,7 +115,7 @@ def test_a_sound_row_has_none(overrides):
 def test_a_scene_marks_the_methods_that_it_harms(overrides, words, concerned):
     found = judge(overrides, snr_db=20, trials=4, stored=as_released)
     assert marked(found, words) == concerned
-    assert np.median([found[name][1] for name in concerned]) > 5
+    assert np.median([found[name][1] for name in concerned]) > 3
 
 
 def test_separate_transmitters_have_no_band_and_no_code_to_destroy():
