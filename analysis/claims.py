@@ -23,6 +23,15 @@ METHODS = {
     "polyphase": e.Polyphase(),
     "ml": e.MaximumLikelihood(),
 }
+OTHER_ANGLES = "scenario.dod_deg=[-22,37]", "scenario.doppler=[0.021,-0.044]"
+SCENES = {"separated": (), "other angles": OTHER_ANGLES}
+SWERLING_1 = "scenario.fluctuation=swerling1"
+HANN = "frontend.window=hann"
+OTHER_PAIR = (
+    "scenario.dod_deg=[-35,-34]",
+    "scenario.doa_deg=[5,6]",
+    "scenario.doppler=[0.031,-0.017]",
+)
 
 
 @dataclass(frozen=True)
@@ -57,42 +66,58 @@ def both_signals(*overrides: str, **settings: Any) -> dict[str, pd.DataFrame]:
     }
 
 
-def accuracy() -> Table:
+def accuracy(scene: str) -> Table:
     columns = {}
-    for case, metric, label in ((0, "rmse_deg", "RMSE"), (1, "median_error_deg", "median")):
-        results = both_signals(
-            f"scenario.fluctuation=swerling{case}", estimator=METHODS, snr_db=-10, trials=1000
-        )
+    cases = ((), "rmse_deg", "0, RMSE"), ((SWERLING_1,), "median_error_deg", "I, median")
+    for fading, metric, label in cases:
+        results = both_signals(*SCENES[scene], *fading, estimator=METHODS, snr_db=-10, trials=1000)
         for signal, table in results.items():
-            columns[f"{signal}, Swerling {'0I'[case]}, {label}"] = table[metric].map(
-                "{:.2f}".format
-            )
-    frame = pd.DataFrame(columns).reindex(METHODS)
-    return text_table("accuracy", "Error in degrees on separated at -10 dB, 1,000 trials", frame)
+            columns[f"{signal}, Swerling {label}"] = table[metric].map("{:.2f}".format)
+    caption = f"Error in degrees on {scene} at -10 dB, 1,000 trials"
+    name = f"accuracy_{scene.replace(' ', '_')}"
+    return text_table(name, caption, pd.DataFrame(columns).reindex(METHODS))
 
 
-def resolution() -> Table:
-    columns = {}
-    for case in (0, 1):
-        settings = {
-            "scenario": "close",
-            "estimator": METHODS,
-            "snr_db": range(-20, 41, 5),
-            "trials": 400,
-        }
-        for signal, table in both_signals(
-            f"scenario.fluctuation=swerling{case}", **settings
-        ).items():
-            columns[f"{signal}, Swerling {'0I'[case]}"] = {
-                row.Index: f"never ({row.p_resolve:.2f})"
-                if np.isnan(row.resolution_snr_db)
-                else f"{row.resolution_snr_db:.0f}"
-                for row in table[table.snr_db == 40].itertuples()
-            }
-    caption = (
-        "SNR in dB from which close is resolved in 0.9 of 400 trials (else the share at 40 dB)"
-    )
-    return text_table("resolution", caption, pd.DataFrame(columns).reindex(METHODS))
+def lead() -> Table:
+    """The paper's first study, and the same on other angles."""
+    papers = {name: METHODS[name] for name in list(METHODS)[:6]}
+    rows = {}
+    for scene, overrides in SCENES.items():
+        settings = {"signal": "paper", "snr_db": [-20, -10, 0, 10, 20], "trials": 400}
+        table = study(*overrides, SWERLING_1, estimator=papers, **settings)
+        medians = table.pivot(columns="snr_db", values="median_error_deg")
+        ratios = medians.loc["masked_parafac"] / medians.drop("masked_parafac").min()
+        rows[scene] = {f"{snr_db:g} dB": f"{ratio:.2f}" for snr_db, ratio in ratios.items()}
+    caption = "Median error of masked_parafac over the best baseline's, under paper, 400 trials"
+    return text_table("lead", caption, pd.DataFrame(rows).T)
+
+
+def thresholds(*overrides: str) -> dict[str, str]:
+    levels = range(-20, 41, 5)
+    table = study("scenario=close", *overrides, estimator=METHODS, snr_db=levels, trials=400)
+    return {
+        row.Index: f"never ({row.p_resolve:.2f})"
+        if np.isnan(row.resolution_snr_db)
+        else f"{row.resolution_snr_db:.0f}"
+        for row in table[table.snr_db == 40].itertuples()
+    }
+
+
+def resolution(name: str, pair: str, *overrides: str) -> Table:
+    cases = {"paper": "signal=paper", "physical": "signal=physical", "physical, Hann": HANN}
+    columns = {label: thresholds(case, *overrides) for label, case in cases.items()}
+    caption = f"SNR in dB from which {pair} is resolved in 0.9 of 400 trials (else share at 40 dB)"
+    return text_table(name, caption, pd.DataFrame(columns).reindex(METHODS))
+
+
+def windowed() -> Table:
+    rows = {}
+    for pair, overrides in (("close", ()), ("other pair", OTHER_PAIR)):
+        settings = {"estimator": "masked_parafac", "snr_db": [10, 20, 30], "trials": 400}
+        table = study("scenario=close", *overrides, HANN, **settings)
+        rows[pair] = {f"{row.snr_db:g} dB": f"{row.p_resolve:.2f}" for row in table.itertuples()}
+    caption = "Share of 400 trials that masked_parafac resolves behind a Hann window"
+    return text_table("windowed", caption, pd.DataFrame(rows).T)
 
 
 def ingredients() -> Table:
@@ -101,38 +126,38 @@ def ingredients() -> Table:
         "no interpolation": Uninterpolated(),
         "no stacking": Unstacked(),
     }
-    results = both_signals(estimator=variants, snr_db=0, trials=1000)
-    frame = pd.DataFrame(
-        {signal: table.rmse_deg.map("{:.4f}".format) for signal, table in results.items()}
-    )
-    return text_table(
-        "ingredients", "RMSE in degrees of masked_parafac on separated at 0 dB, 1,000 trials", frame
-    )
+    columns = {}
+    for scene, overrides in SCENES.items():
+        results = both_signals(*overrides, estimator=variants, snr_db=0, trials=1000)
+        for signal, table in results.items():
+            columns[f"{scene}, {signal}"] = table.rmse_deg.map("{:.4f}".format)
+    caption = "RMSE in degrees of masked_parafac at 0 dB, 1,000 trials"
+    return text_table("ingredients", caption, pd.DataFrame(columns))
 
 
 def leakage() -> Table:
-    off_bin = "scenario.dod_deg=[-22,37]", "scenario.doppler=[0.021,-0.044]"
     cases = {
         "separated, no noise": ((), 300),
-        "other angles, no noise": (off_bin, 300),
+        "other angles, no noise": (OTHER_ANGLES, 300),
         "close, no noise": (("scenario=close",), 300),
         "separated, 0 dB": ((), 0),
+        "other angles, 0 dB": (OTHER_ANGLES, 0),
     }
     columns: dict[str, dict[str, str]] = {}
     for window in ("none", "hann"):
         for name, (overrides, snr_db) in cases.items():
-            table = study(
-                *overrides,
-                frontend={"window": window},
-                estimator="esprit",
-                snr_db=snr_db,
-                trials=1000,
-            )
-            columns.setdefault(f"window {window}", {})[name] = f"{table.rmse_deg.iloc[0]:.3g}"
-    return text_table(
-        "leakage", "RMSE in degrees of esprit under physical, 1,000 trials", pd.DataFrame(columns)
-    )
+            settings = {"estimator": "esprit", "snr_db": snr_db, "trials": 1000}
+            rmse_deg = study(*overrides, f"frontend.window={window}", **settings).rmse_deg.iloc[0]
+            columns.setdefault(f"window {window}", {})[name] = f"{round(rmse_deg, 9):.3g}"
+    caption = "RMSE in degrees of esprit under physical, 1,000 trials"
+    return text_table("leakage", caption, pd.DataFrame(columns))
 
 
 if __name__ == "__main__":
-    write_tables("claims", [accuracy(), resolution(), ingredients(), leakage()])
+    resolutions = [
+        resolution("resolution", "close"),
+        resolution("resolution_fading", "close under Swerling I", SWERLING_1),
+        resolution("resolution_other", "the other pair", *OTHER_PAIR),
+    ]
+    tables = [*map(accuracy, SCENES), lead(), *resolutions, windowed(), ingredients(), leakage()]
+    write_tables("claims", tables)

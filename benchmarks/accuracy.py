@@ -1,6 +1,6 @@
-"""Accuracy against the bound and against an independent prototype: docs/accuracy.md.
+"""The tables of docs/accuracy.md.
 
-python benchmarks/accuracy.py [reference] [bound] [random] [doppler] [waveform] [order]
+python benchmarks/accuracy.py [SECTION]...      (the sections are named at the end of this file)
 """
 
 import sys
@@ -17,7 +17,7 @@ from exp_radar.captures.cells import Cube
 from exp_radar.captures.ranging import Ranging
 from exp_radar.estimators.order import count_targets
 from exp_radar.model.codes import Ddma, Hadamard, RandomPhase, Tdm
-from exp_radar.simulation.scenarios import Fixed, Random
+from exp_radar.simulation.scenarios import Fixed, Pair, Random
 from exp_radar.simulation.simulator import Simulator
 
 RADARS = {
@@ -34,6 +34,18 @@ RADARS = {
         rx_positions=[0, 0.45, 1.1, 1.7, 2.6, 3.05, 3.9, 4.8, 5.3, 6.4],
     ),
 }
+SEPARATED = Fixed((-30, 25), (-15, 20), (0.02, -0.05))
+OTHER_ANGLES = Fixed((-22, 37), (-15, 20), (0.021, -0.044))
+SMALL_RADAR = Radar(n_tx=3, n_rx=4, n_pulses=48)
+SCENES: dict[str, dict[str, Any]] = {
+    "separated": {"scenario": SEPARATED},
+    "other angles": {"scenario": OTHER_ANGLES},
+    "close": {"scenario": Pair()},
+    "close, at 50°": {"scenario": Pair(dod_deg=50, doa_deg=-50)},
+    "close, one Doppler": {"scenario": Pair(doppler_gap=0)},
+    "separated, 3 × 4": {"scenario": SEPARATED, "radar": SMALL_RADAR},
+}
+RAW = ["polyphase", "ml"]
 
 
 def study(*overrides: str, **settings: Any) -> pd.DataFrame:
@@ -41,44 +53,75 @@ def study(*overrides: str, **settings: Any) -> pd.DataFrame:
         return run_study(*overrides, runs_dir=folder, track=False, n_jobs=-1, **settings)
 
 
-def reference() -> None:
-    methods = [
-        "music",
-        "propagator",
-        "esprit",
-        "unitary_esprit",
-        "parafac",
-        "masked_parafac",
-        "polyphase",
-        "ml",
-    ]
-    prototype = {
-        ("physical", -10): [0.222, 0.379, 0.372, 0.339, 0.223, 0.314, 0.223, 0.220],
-        ("physical", 0): [0.0705, 0.0973, 0.0973, 0.0958, 0.0703, 0.0956, 0.0704, 0.0701],
-        ("paper", 0): [0.199, 0.321, 0.318, 0.292, 0.199, 0.0956],
-    }
-    rows = {}
-    for (signal, snr_db), expected in prototype.items():
-        served = methods[: len(expected)]
-        ours = study(signal=signal, snr_db=snr_db, estimator=served, trials=2000).set_index(
-            "estimator"
-        )
-        rows[f"{signal}, {snr_db} dB"] = {"CRB": f"{ours.crb_deg.iloc[0]:.3g}"} | {
-            name: f"{ours.rmse_deg[name]:.3g} ({ours.rmse_deg[name] / theirs - 1:+.0%})"
-            for name, theirs in zip(served, expected, strict=True)
-        }
-    show("RMSE in degrees (against the prototype's), 2,000 trials", pd.DataFrame(rows).fillna("–"))
+def methods() -> None:
+    names = ["music", "propagator", "esprit", "unitary_esprit", "parafac", "masked_parafac", *RAW]
+    columns = {}
+    for scene, levels in (("separated", [-10, 0]), ("other angles", [0, 20])):
+        table = study(**SCENES[scene], snr_db=levels, estimator=names, trials=2000)
+        for snr_db, point in table.set_index("estimator").groupby("snr_db"):
+            columns[f"{scene}, {snr_db:g} dB"] = {"CRB": point.crb_deg.iloc[0], **point.rmse_deg}
+    show("RMSE in degrees, 2,000 trials", pd.DataFrame(columns).map("{:.3g}".format))
 
 
 def bound() -> None:
-    levels, rows = [-20, -10, -5, 0, 10, 20, 30, 40], {}
-    for scenario in ("separated", "close"):
-        table = study(scenario=scenario, estimator=["polyphase", "ml"], snr_db=levels, trials=4000)
+    ratios, resolved = {}, {}
+    for scene, settings in SCENES.items():
+        table = study(**settings, estimator=RAW, snr_db=[-20, -10, 0, 10, 20, 40], trials=2000)
         for name, curve in table.set_index("snr_db").groupby("estimator"):
-            rows[f"{name}, {scenario}"] = curve.rmse_over_crb.map("{:.3f}".format)
-            if scenario == "close":
-                rows[f"{name}, close, resolved"] = curve.p_resolve.map("{:.3f}".format)
-    show("RMSE / CRB by SNR in dB, 4,000 trials", pd.DataFrame(rows).T.sort_index())
+            ratios[f"{name}, {scene}"] = curve.rmse_over_crb.map("{:.2f}".format)
+            if scene.startswith("close"):
+                resolved[f"{name}, {scene}"] = curve.p_resolve.map("{:.2f}".format)
+    for title, rows in (("RMSE / CRB", ratios), ("Share resolved", resolved)):
+        show(f"{title} by SNR in dB, 2,000 trials", pd.DataFrame(rows).T.sort_index())
+
+
+def masked() -> None:
+    rows = {}
+    for scene in ("separated", "other angles"):
+        for window in ("none", "hann"):
+            table = study(
+                f"frontend.window={window}",
+                **SCENES[scene],
+                estimator="masked_parafac",
+                snr_db=[-20, -10, 0, 10, 20, 40],
+                trials=1000,
+            )
+            ratios = table.set_index("snr_db").rmse_over_crb
+            rows[f"{scene}, window {window}"] = ratios.map("{:.1f}".format)
+    show("RMSE / CRB of masked_parafac by SNR in dB, 1,000 trials", pd.DataFrame(rows).T)
+
+
+def crowded() -> None:
+    columns = {}
+    for label, radar, counts in (("", Radar(), (2, 4, 6, 8)), ("3 × 4, ", SMALL_RADAR, (2, 4))):
+        for count in counts:
+            scenario = Random(count)
+            table = study(
+                radar=radar, scenario=scenario, estimator=RAW, snr_db=[-10, 5], trials=1000
+            )
+            columns[f"{label}K = {count}"] = {
+                f"{r.estimator}, {r.snr_db:g} dB": f"{r.rmse_over_crb:.2f} ({r.outlier_rate:.1%})"
+                for r in table.itertuples()
+            }
+    show("Random scenes: RMSE / CRB (outliers), 1,000 trials", pd.DataFrame(columns).sort_index())
+
+
+def disturbed() -> None:
+    cases = [
+        "noise=correlated",
+        "noise=unequal",
+        "noise=clutter",
+        "noise=heavy_tailed",
+        "hardware=gain_phase",
+        "noise=heavy_tailed hardware=gain_phase",
+    ]
+    rows: dict[str, dict[str, str]] = {}
+    for case in cases:
+        for scene in ("separated", "other angles"):
+            table = study(*case.split(), **SCENES[scene], estimator="ml", snr_db=0, trials=500)
+            cell = f"{table.crb_deg[0]:.3g}°, {table.rmse_over_crb[0]:.2f}"
+            rows.setdefault(f"`{case}`", {})[scene] = cell
+    show("The bound, and ml's RMSE over it, at 0 dB, 500 trials", pd.DataFrame(rows).T)
 
 
 def random() -> None:
@@ -103,17 +146,16 @@ def random() -> None:
 
 
 def doppler() -> None:
-    rows = {}
-    for name, radar in RADARS.items():
-        worst = {}
+    cases = {name: (radar, 5) for name, radar in RADARS.items()}
+    cases |= {f"{name}, -10 dB": (RADARS[name], -10) for name in ("ddma", "tdm")}
+    rows: dict[str, dict[str, str]] = {}
+    for name, (radar, snr_db) in cases.items():
         for share in (-1, -0.99, -0.5, 0, 0.5, 0.99, 1):
             scene = Fixed((-22, 37), (15, -40), (share * radar.doppler_limit, 0.011))
-            table = study(
-                radar=radar, scenario=scene, estimator=["polyphase", "ml"], snr_db=5, trials=1000
-            )
+            table = study(radar=radar, scenario=scene, estimator=RAW, snr_db=snr_db, trials=1000)
             ratios = table.set_index("estimator").rmse_over_crb.map("{:.2f}".format)
-            worst[f"{share:+g}"] = f"{ratios['ml']} / {ratios.get('polyphase', '–')}"
-        rows[name] = worst
+            cell = f"{ratios['ml']} / {ratios.get('polyphase', '–')}"
+            rows.setdefault(name, {})[f"{share:+g}"] = cell
     show(
         "RMSE / CRB of ml / polyphase by Doppler over the band's edge; 5 dB, 1,000 trials",
         pd.DataFrame(rows).T,
@@ -122,48 +164,52 @@ def doppler() -> None:
 
 def waveform() -> None:
     rows = {}
-    for signal in ("physical", "waveform"):
-        table = study(
-            signal=signal, estimator=["esprit", "masked_parafac", "ml"], snr_db=0, trials=1000
-        )
-        rows[signal] = {
-            row.estimator: f"{row.rmse_deg:.4f} [{row.rmse_deg_low:.4f}, {row.rmse_deg_high:.4f}]"
-            for row in table.itertuples()
-        }
+    for scene in ("separated", "other angles"):
+        for signal in ("physical", "waveform"):
+            names = ["esprit", "masked_parafac", "ml"]
+            table = study(**SCENES[scene], signal=signal, estimator=names, snr_db=0, trials=1000)
+            rows[f"{scene}, {signal}"] = {
+                r.estimator: f"{r.rmse_deg:.4f} [{r.rmse_deg_low:.4f}, {r.rmse_deg_high:.4f}]"
+                for r in table.itertuples()
+            }
     show("RMSE in degrees at 0 dB, 1,000 trials", pd.DataFrame(rows).T)
 
 
 def order() -> None:
-    right = {}
-    for count in range(5):
-        scenario = Random(count) if count else Fixed(0, 0, 0, power_db=-300)
-        batch = Simulator(Radar(), scenario).simulate(range(1000), 0)[1]
-        share = np.mean([count_targets(batch[i], 6, 20).targets == count for i in range(1000)])
-        right[f"K = {count}"] = f"{share:.1%}"
-    show("--targets auto on random scenes at 0 dB, 1,000 trials", pd.DataFrame({"right": right}).T)
+    scenarios = {"K = 0": Fixed(0, 0, 0, power_db=-300)}
+    scenarios |= {f"K = {count}": Random(count) for count in (1, 2, 4)}
+    scenarios |= {"close, one Doppler": Pair(doppler_gap=0)}
+    columns: dict[str, dict[str, str]] = {}
+    for (name, scenario), count in zip(scenarios.items(), (0, 1, 2, 4, 2), strict=True):
+        for snr_db in (-25, -20, 0):
+            batch = Simulator(Radar(), scenario).simulate(range(300), snr_db)[1]
+            share = np.mean([count_targets(batch[i], 6, 20).targets == count for i in range(300)])
+            columns.setdefault(name, {})[f"{snr_db} dB"] = f"{share:.0%}"
+    show("Trials that --targets auto counts right, of 300", pd.DataFrame(columns))
 
-    rng, radar = np.random.default_rng(0), Radar(n_tx=2, n_rx=4, n_pulses=256, code=Tdm())
-    ranging, settings = Ranging(radar, "fmcw", 256), (1e-2, 1e-3, 1e-4, 1e-5)
-    rates = []
-    for _ in range(400):
-        frame = ranging.compress(rng.normal(size=(1, 4, 256, 512)).view(complex))
-        cube = Cube.of(frame, radar, "none", None, drop_static=False)
-        cells, step = cube.power_map()[0], ranging.independent_step
-        rates.append(
-            [
-                np.mean(cells > cfar.thresholds(cells, cube.looks, rate, step)) / rate
-                for rate in settings
-            ]
-        )
-    ratios = pd.DataFrame(
-        {"measured / set": np.mean(rates, axis=0).round(2)}, list(map("{:g}".format, settings))
-    )
-    show("CFAR's false alarms in 13 million cells of noise", ratios.T)
+
+def false_alarms() -> None:
+    radars = {
+        "2 × 4, 256 tdm pulses": Radar(n_tx=2, n_rx=4, n_pulses=256, code=Tdm()),
+        "1 × 2, 128 pulses": Radar(n_tx=1, n_rx=2, n_pulses=128, code=Tdm()),
+    }
+    settings, rows = (1e-2, 1e-3, 1e-4, 1e-5), {}
+    for name, radar in radars.items():
+        rng, ranging = np.random.default_rng(0), Ranging(radar, "fmcw", 256)
+        counted = np.zeros(len(settings))
+        for _ in range(400):
+            noise = rng.normal(size=(1, radar.n_rx, radar.n_pulses, 512)).view(complex)
+            cube = Cube.of(ranging.compress(noise), radar, "none", None, drop_static=False)
+            cells = cube.power_map()[0]
+            for index, rate in enumerate(settings):
+                thresholds = cfar.thresholds(cells, cube.looks, rate, ranging.independent_step)
+                counted[index] += np.mean(cells > thresholds) / rate
+        rows[name] = pd.Series(counted / 400, settings).map("{:.2f}".format)
+    show("CFAR's false alarms over its setting, in 13 million cells", pd.DataFrame(rows).T)
 
 
 if __name__ == "__main__":
-    sections = {
-        part.__name__: part for part in (reference, bound, random, doppler, waveform, order)
-    }
+    parts = methods, bound, masked, crowded, random, doppler, disturbed, waveform, order
+    sections = {part.__name__: part for part in (*parts, false_alarms)}
     for name in sys.argv[1:] or sections:
         sections[name]()

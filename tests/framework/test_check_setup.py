@@ -1,6 +1,7 @@
 """`check` treats a plugin as a run does: it works with a set-up copy, and pickles the original."""
 
 import threading
+from functools import cached_property
 
 import numpy as np
 import pytest
@@ -20,8 +21,12 @@ class Loading(Estimator):
 
 
 class Lazy(Estimator):
+    @cached_property
+    def lock(self):
+        return threading.Lock()
+
     def estimate(self, observation, n_targets):
-        with vars(self).setdefault("lock", threading.Lock()):
+        with self.lock:
             return Esprit().estimate(observation, n_targets)
 
 

@@ -11,7 +11,7 @@ from exp_radar.simulation.scenarios import Fixed, Random
 from exp_radar.simulation.signals import Paper
 from exp_radar.simulation.simulator import Simulator
 
-# RMSE in degrees from an independent NumPy prototype: physical at −10 and 0 dB, paper at 0 dB.
+# RMSE in degrees from separately written NumPy code: physical at −10 and 0 dB, paper at 0 dB.
 REFERENCE = {
     e.Music(): (0.222, 0.0705, 0.199),
     e.Propagator(): (0.379, 0.0973, 0.321),
@@ -26,7 +26,7 @@ RAW = [e.Polyphase(), e.MaximumLikelihood()]
 
 
 @pytest.mark.parametrize("estimator", REFERENCE, ids=lambda value: type(value).__name__)
-def test_rmse_matches_the_prototype(estimator):
+def test_rmse_matches_an_independent_implementation(estimator):
     settings = [({}, -10), ({}, 0), ({"signal": Paper()}, 0)]
     for (signal, snr_db), expected in zip(settings, REFERENCE[estimator], strict=False):
         point = point_of(estimator, Simulator(Radar(), SEPARATED, **signal), snr_db, 400)
@@ -41,11 +41,13 @@ def test_the_bound_is_reached(scene, estimator, snr_db):
     assert 0.9 < point_of(estimator, Simulator(Radar(), scene), snr_db, 400).rmse_over_crb < 1.1
 
 
-def test_only_methods_without_a_filter_resolve_the_close_pair():
+def test_the_close_pair_is_resolved_on_raw_pulses_or_behind_a_window():
     simulator = Simulator(Radar(), CLOSE)
     for estimator in RAW:
         assert point_of(estimator, simulator, -10, 1000).p_resolve >= 0.87
     assert point_of(e.MaskedParafac(), simulator, 40, 100).p_resolve < 0.05
+    windowed = Simulator(Radar(), CLOSE, window="hann")
+    assert point_of(e.MaskedParafac(), windowed, 30, 100).p_resolve == 1
 
 
 @pytest.mark.parametrize(
