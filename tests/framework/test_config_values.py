@@ -93,6 +93,9 @@ def test_a_file_the_command_line_and_python_read_numbers_alike(cli):
         ("snr_db=range(-10,10,10)", False, [(-10, 0)]),
         ("snr_db=range(0,0.9,0.3)", False, [(0, 0.3, 0.6)]),
         ("snr_db=range(-10,10,10)", True, [-10, 0]),
+        ("snr_db=[range(0,2),7]", False, [(0, 1, 7)]),
+        ("snr_db=sort([3,1/2])", False, [(0.5, 3)]),
+        ("study=${hydra:job.override_dirname}", False, ["estimator=esprit"]),
         ("snr_db=0:5:10", True, [(0, 5, 10)]),
         ("seed=0:1,7", True, [0, 1, 7]),
         ("seed=sort(range(120,30,-40))", True, [40, 80, 120]),
@@ -114,6 +117,7 @@ def test_a_range_sweeps_a_key_that_takes_a_number(cli):
     configs = planned("scenario.power_db=0:3:3", "radar.tx_positions=0:2", multirun=True)
     assert [config.scenario["power_db"] for config in configs] == [0, 3]
     assert configs[1].radar["tx_positions"] == [0, 1, 2]
+    assert [c.seed for c in planned("+hydra.sweeper.params.seed=1:2", multirun=True)] == [1, 2]
     sweep = "hydra: {mode: MULTIRUN, sweeper: {params: {seed: 1:2, study: 1.10, +hardware: none}}}"
     assert [(c.seed, c.study) for c in from_file(sweep, ONE)] == [(1, "1.10"), (2, "1.10")]
 

@@ -162,10 +162,11 @@ class Composer:
         may_sweep = multirun is not False
         spelt = [spell(override, may_sweep, self._loader) for override in overrides]
         mode = ["hydra.mode=MULTIRUN"] if may_sweep else []
-        draft = self._compose([*spelt, *mode], RunMode.MULTIRUN)
+        drafted = _without_calls(spelt)
+        draft = self._compose([*drafted, *mode], RunMode.MULTIRUN)
         if draft.hydra.mode != RunMode.MULTIRUN:  # an experiment's file may ask for a sweep
             arguments = self._without_sweeps(overrides, spelt, "add -m, or write a list as [a,b]")
-            same = arguments == spelt
+            same = arguments == drafted
             return _Request(arguments, draft if same else self._compose(arguments, RunMode.RUN))
 
         # Hydra can only add to a file's sweep; here the command line replaces its keys.
@@ -186,7 +187,7 @@ class Composer:
             prefers_sweep = bool(multirun) and key_of(override) != "snr_db"
             arguments.append(settle(override, takes, prefers_sweep, may_sweep=True))
         arguments = merge_list_edits(arguments) + (["hydra.sweeper.params=null"] if params else [])
-        same = arguments == spelt
+        same = arguments == drafted
         arguments += mode
         return _Request(arguments, draft if same else self._compose(arguments, RunMode.MULTIRUN))
 
@@ -213,7 +214,7 @@ class Composer:
                 f"{override.get_key_element()}={literal(choices(override)[0])}"
                 if override.key_or_group in catalog.GROUPS and override.is_sweep_override()
                 else str(override.input_line)
-                for override in _parsed(spelt)
+                for override in _parsed(_without_calls(spelt))
             ]
             return self._compose(arguments, RunMode.MULTIRUN)
 
@@ -295,6 +296,12 @@ def _check_direction(master: DictConfig) -> None:
 
 def _is_grid(master: DictConfig) -> bool:
     return master.hydra.sweeper._target_.endswith(".BasicSweeper")
+
+
+def _without_calls(spelt: list[str]) -> list[str]:
+    """Hydra cannot work out sort([3,1/2]) until it is settled, and a draft does not need it."""
+    call = re.compile(r"""\+\+[\w.-]+=[^{'"(]*\(""")
+    return [override for override in spelt if not call.match(override)]
 
 
 def _parsed(arguments: list[str]) -> list[Override]:

@@ -57,11 +57,7 @@ class Loader(ConfigLoaderImpl):
             except ValueError as error:  # Hydra's word for a malformed choice or defaults list
                 cause = str(error).partition("\n")[0]
                 raise InputError(f"{cause}; `exp-radar list` shows the names") from None
-        # Hydra's folder lies in runs_dir, unless runs_dir is to lie in Hydra's folder.
-        folders = r"\$\{hydra:(runtime\.output_dir|run\.dir|sweep\.dir)"
-        if re.search(folders, str(unresolved(config, "runs_dir"))):
-            run_dir = unresolved(config, "hydra.run.dir")
-            config.hydra.run.dir = run_dir.replace("${runs_dir}", "runs")
+        _name_folders(config)
         return config
 
     def _parse_overrides_and_create_caching_repo(
@@ -78,6 +74,9 @@ class Loader(ConfigLoaderImpl):
         self, defaults: list[ResultDefault], repo: IConfigRepository
     ) -> DictConfig:
         config = super()._compose_config_from_defaults_list(defaults, repo)
+        sweeper = config.hydra.sweeper
+        if "params" in sweeper and sweeper.params is None and not sweeper.get("search_space"):
+            sweeper.params = {}  # an override cannot add a key to null
         typed: dict[str, Any] = {}
         for default in defaults:
             if isinstance(file := repo.load_config(str(default.config_path)), UserFile):
@@ -112,6 +111,23 @@ def _node(config: DictConfig, key: str) -> Any:
 
 def _target(config: DictConfig, key: str) -> Any:
     return unresolved(config, f"{key}._target_")
+
+
+def _name_folders(config: DictConfig) -> None:
+    # Hydra's folder lies in runs_dir, unless runs_dir is to lie in Hydra's folder.
+    folders = r"\$\{hydra:(runtime\.output_dir|run\.dir|sweep\.dir)"
+    if re.search(folders, str(unresolved(config, "runs_dir"))):
+        config.hydra.run.dir = unresolved(config, "hydra.run.dir").replace("${runs_dir}", "runs")
+    # Made again without our ++, and without an override that would then refer to itself.
+    style = config.hydra.job.config.override_dirname
+    typed = [
+        override.removeprefix("++")
+        for override in unresolved(config, "hydra.overrides.task")
+        if key_of(override) not in style.exclude_keys and "override_dirname" not in override
+    ]
+    config.hydra.job.override_dirname = style.item_sep.join(sorted(typed)).replace(
+        "=", style.kv_sep
+    )
 
 
 def _is_doubtful(typed: Any) -> bool:

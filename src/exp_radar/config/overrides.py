@@ -98,7 +98,8 @@ def settle(
     if kind.is_numeric:
         as_list = only_lists or (Takes.LIST in kind and not prefers_sweep)
         value = ",".join(_spell_numbers(name, part, as_list) for part in _split(value))
-    if not may_sweep and "range(" in value and (only_lists or name == "snr_db"):
+    is_range_call = re.match(r"(\w+\()*range\(", value)
+    if not may_sweep and is_range_call and (only_lists or name == "snr_db"):
         return f"{key}={literal(choices(_parse(name, value, exact_ranges=True)))}"
     if re.search(r"\b(sort|shuffle)\s*\(", value):
         value = ",".join(map(literal, choices(_parse(name, value))))
@@ -200,6 +201,7 @@ def _spell_numbers(key: str, value: str, as_list: bool) -> str:
         value = f"[{value}]"
     if value.startswith("["):  # so that many ranges together stay within the limit
         notation.read(key, re.split(r"[][,]", value))
+        value = re.sub(r"(?<=[\[,])\s*(range\([^()]*\))", lambda call: numbers(call[1]), value)
     return _map_words(value, numbers)
 
 

@@ -25,6 +25,7 @@ class _Folders:
     def enter(self, config_dir: Path | None) -> None:
         """Make the modules of `config_dir` and of the working folder importable."""
         self._current = list(dict.fromkeys(filter(None, (config_dir, Path.cwd()))))
+        loaded = self._loaded()  # first, since a package without __init__.py follows sys.path
         ours = {str(folder) for folder in self._aside}
         # Without a config folder, the last one's modules stay: the caller may hold their objects.
         kept = [] if config_dir else [Path(entry) for entry in sys.path if entry in ours]
@@ -39,7 +40,7 @@ class _Folders:
         def belongs(name: str, folder: Path) -> bool:
             return folder in folders and _first_with(_top(name), folders) in (folder, None)
 
-        for name, folder in self._loaded().items():
+        for name, folder in loaded.items():
             if not belongs(name, folder):
                 self._aside[folder][name] = sys.modules.pop(name)
         for folder, modules in self._aside.items():
@@ -61,9 +62,10 @@ class _Folders:
             if _top(name) in sys.stdlib_module_names or (is_library and name != module):
                 continue
             if found_in is not None and found_in != folder:
-                other = _file(found_in, name)
+                # Where there is neither, a package without __init__.py spans both folders.
+                other = _file(found_in, name) or _file(found_in, _top(name))
                 require(
-                    other and other.read_bytes() == own.read_bytes(),
+                    other is None or other.read_bytes() == own.read_bytes(),
                     f"{own} is hidden by another '{_top(name)}', in {found_in}; rename one of them",
                 )
             package = name if own.stem == "__init__" else name.rpartition(".")[0]
