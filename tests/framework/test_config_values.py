@@ -2,14 +2,16 @@
 
 import unicodedata
 from fractions import Fraction
+from functools import partial
 
 import pytest
 from support import write
 
 from exp_radar import InputError
 from exp_radar.api.settings import compose
-from exp_radar.config import notation
+from exp_radar.config import notation, schema
 from exp_radar.config.composer import Composer
+from exp_radar.config.overrides import settle, spell
 
 ONE = "estimator=esprit"
 
@@ -88,46 +90,48 @@ def test_a_file_the_command_line_and_python_read_numbers_alike(cli):
 
 
 @pytest.mark.parametrize(
-    ("override", "multirun", "values"),
+    ("typed", "sweeping", "for_hydra"),
     [
-        ("snr_db=range(-10,10,10)", False, [(-10, 0)]),
-        ("snr_db=range(0,0.9,0.3)", False, [(0, 0.3, 0.6)]),
-        ("snr_db=range(-10,10,10)", True, [-10, 0]),
-        ("snr_db=[range(0,2),7]", False, [(0, 1, 7)]),
-        ("snr_db=sort([3,1/2])", False, [(0.5, 3)]),
-        ("study=${hydra:job.override_dirname}", False, ["estimator=esprit"]),
-        ("snr_db=0:5:10", True, [(0, 5, 10)]),
-        ("seed=0:1,7", True, [0, 1, 7]),
-        ("seed=sort(range(120,30,-40))", True, [40, 80, 120]),
-        ("seed=sort(sweep=range(0,10,6),reverse=true)", True, [6, 0]),
-        ("seed=sort(2:-1:1)", True, [1, 2]),
-        ("study=choice(1.10,'a,b')", True, ["1.10", "a,b"]),
-        ("study=f(a,b),no", True, ["f(a,b)", "no"]),
-        ("study=range(far)", False, ["range(far)"]),
-        ("study=Bob's 1:20", False, ["Bob's 1:20"]),
-        ("objective_estimator=1.10", False, ["1.10"]),
+        ("snr_db=range(-10,10,5)", False, "[-10,-5,0,5]"),
+        ("snr_db=range(0,0.9,0.3)", False, "[0,0.3,0.6]"),
+        ("snr_db=[range(0,2),7]", False, "[0,1,7]"),
+        ("snr_db=range(−10,10,5)", True, "range(-10,10,5)"),
+        ("seed=0:1,7", True, "0,1,7"),
+        ("seed=sort(range(120,30,-40))", True, "40,80,120"),
+        ("seed=sort(sweep=range(0,10,6),reverse=true)", True, "6,0"),
+        ("seed=sort(2:-1:1)", True, "1,2"),
+        ("radar.tx_spacing=1/2,1/4", True, "0.5,0.25"),
+        ("study=choice(1.10,'a,b')", True, "'1.10','a,b'"),
+        ("study=f(a,b),é", True, "'f(a,b)','é'"),
+        ("study=range(far)", False, "'range(far)'"),
+        ("study=1:20,b", False, "'1:20,b'"),
+        ("objective_estimator=1.10", False, "'1.10'"),
     ],
 )
-def test_sweeps_and_lists(override, multirun, values):
-    key = override.partition("=")[0]
-    assert [getattr(config, key) for config in planned(override, multirun=multirun)] == values
+def test_what_hydra_is_given(typed, sweeping, for_hydra):
+    takes = partial(schema.takes, target_of=lambda key: None)
+    settled = settle(spell(typed, sweeping, loader=None), takes, sweeping, sweeping)
+    assert settled.partition("=")[2] == for_hydra
 
 
 def test_a_range_sweeps_a_key_that_takes_a_number(cli):
-    configs = planned("scenario.power_db=0:3:3", "radar.tx_positions=0:2", multirun=True)
+    lists = "radar.tx_positions=0:2", "snr_db=0:5:10", "scenario.dod_deg=sort([3,1/2])"
+    configs = planned("scenario.power_db=0:3:3", *lists, multirun=True)
     assert [config.scenario["power_db"] for config in configs] == [0, 3]
     assert configs[1].radar["tx_positions"] == [0, 1, 2]
-    assert [c.seed for c in planned("+hydra.sweeper.params.seed=1:2", multirun=True)] == [1, 2]
+    assert (configs[1].snr_db, configs[1].scenario["dod_deg"]) == ((0, 5, 10), [0.5, 3])
     sweep = "hydra: {mode: MULTIRUN, sweeper: {params: {seed: 1:2, study: 1.10, +hardware: none}}}"
     assert [(c.seed, c.study) for c in from_file(sweep, ONE)] == [(1, "1.10"), (2, "1.10")]
 
 
-@pytest.mark.parametrize("name", ["1.10", "010", "no", "1e3", "2024-01-05", "12:30"])
-def test_a_name_in_a_file_stays_as_typed(cli, name):
-    write(f"mine/estimator/{name}.yaml", f"{name}: {{_target_: exp_radar.estimators.Esprit}}")
-    (config,) = from_file(f"study: {name}\nobjective_estimator: {name}\nestimator: [{name}]")
-    study = config.build_study()
-    assert (study.name, study.objective_estimator, *study.estimators) == (name, name, name)
+def test_a_name_in_a_file_stays_as_typed(cli):
+    names = ["1.10", "010", "no", "1e3", "2024-01-05", "12:30"]
+    for name in names:
+        write(f"mine/estimator/{name}.yaml", f"{name}: {{_target_: exp_radar.estimators.Esprit}}")
+    text = f"study: 010\nobjective_estimator: no\nruns_dir: 1e3\nestimator: [{', '.join(names)}]"
+    (config,) = from_file(text)
+    assert (config.study, config.objective_estimator, config.runs_dir) == ("010", "no", "1e3")
+    assert list(config.plugins("estimator")) == names
 
 
 def test_a_plugins_options_are_read_by_their_types(cli):

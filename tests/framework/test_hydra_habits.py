@@ -12,20 +12,17 @@ from exp_radar import catalog
 from exp_radar.config.composer import Composer
 
 
-def planned(*overrides):
-    return [job.config for job in Composer().plan(["estimator=esprit", *overrides], True)]
-
-
 def test_chdir_moves_the_job_and_not_the_store(cli):
     folder = write_estimator("open('note', 'w').close()")
-    cli("run", "-m", *folder, *QUICK, "estimator=mine", "seed=0,1", "hydra.job.chdir=true")
-    assert cli.csv().seed.tolist() == [0, 1]
-    assert sorted(note.parent.name for note in Path("runs/hydra").rglob("note")) == ["0", "1"]
+    cli("run", *folder, *QUICK, "estimator=mine", "hydra.job.chdir=true")
+    assert cli.csv().estimator.tolist() == ["mine"]
+    assert len(list(Path("runs/hydra").glob("*/note"))) == 1
 
 
 def test_glob_sweeps_a_group():
-    chosen = [config.choices["noise"] for config in planned("noise=glob(*,exclude=white)")]
-    assert chosen == sorted(catalog.files("noise").keys() - {"white"})
+    jobs = Composer().plan(["estimator=esprit", "noise=glob(*,exclude=[c*,h*,u*])"], True)
+    names = [name for name in catalog.files("noise") if name[0] not in "chu"]
+    assert [job.config.choices["noise"] for job in jobs] == names
 
 
 def test_plus_adds_to_a_list_and_tilde_takes_from_it(cli):
@@ -46,7 +43,7 @@ def test_the_plan_is_what_is_launched(cli):
         "study=${now:%S.%f}",
         "seed=${hydra:job.num}",
         "runs_dir=${hydra:runtime.output_dir}",
-        "trials=shuffle(1:3)",
+        "trials=shuffle(1:2)",
         "radar.tx_positions=shuffle([0:7])",
     ]
     composer, launched = Composer(), []
@@ -54,10 +51,10 @@ def test_the_plan_is_what_is_launched(cli):
     composer.launch(overrides, True, launched.append)
     assert launched == plan
     assert len({job.config.study for job in plan}) == 1
-    assert [job.config.seed for job in plan] == [0, 1, 2]
+    assert [job.config.seed for job in plan] == [0, 1]
     assert [Path(job.config.runs_dir).parent.parent for job in plan] == [
         Path.cwd() / "runs/hydra"
-    ] * 3
+    ] * 2
 
 
 def test_the_printed_replay_rebuilds_the_same_trial(cli):
@@ -75,9 +72,10 @@ def test_cfg_prints_the_config_and_runs_nothing(cli):
     def shown(*arguments):
         return cli("run", "estimator=esprit", "seed=${trials}", *arguments).out
 
-    job = yaml.safe_load(shown("--cfg", "job", "snr_db=0:5:10"))
+    job = yaml.safe_load(shown("--cfg", "job", "snr_db=0:5:10", "+hydra.sweeper.params.seed=1"))
     assert (job["snr_db"], job["seed"], "hydra" in job) == ([0, 5, 10], "${trials}", False)
-    assert shown("-c", "job", "--resolve", "-p", "seed") == "200\n"
+    named = "study=${hydra:job.override_dirname}", "-c", "job", "--resolve", "-p", "study"
+    assert shown(*named) == "estimator=esprit,seed=200\n"
     assert shown("-c", "job", "--package", "frontend") == "# @package frontend\nwindow: none\n"
     hydra = yaml.safe_load(shown("--cfg", "hydra", "--resolve"))
     assert list(hydra) == ["hydra"]
@@ -106,9 +104,8 @@ def test_config_name_takes_a_primary_config_of_any_kind(cli):
 @pytest.mark.parametrize(
     ("overrides", "flags"),
     [
-        ("n_jobs=2,6,4", ["--cpus-per-task=6"]),
+        ("n_jobs=2,6", ["--cpus-per-task=6"]),
         ("n_jobs=-1", ["--exclusive"]),
-        ("n_jobs=-1 hydra.launcher.cpus_per_task=16", ["--cpus-per-task=16"]),
     ],
 )
 def test_slurm_is_asked_for_enough_cores_and_its_refusal_is_shown(

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from exp_radar.api.study import Command, objective, require_work
-from exp_radar.config.composer import Composer, Job
+from exp_radar.config.composer import Composer
+from exp_radar.config.job import Job
 from exp_radar.errors import require
 
 if TYPE_CHECKING:

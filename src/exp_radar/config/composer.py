@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from functools import cache, partial
 from math import prod
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
 from hydra import version
 from hydra._internal.core_plugins.basic_sweeper import BasicSweeper
@@ -24,11 +24,12 @@ from hydra.core.override_parser.types import Override
 from hydra.core.utils import setup_globals
 from hydra.errors import HydraException, MissingConfigException, OverrideParseException
 from hydra.types import RunMode
-from omegaconf import DictConfig, OmegaConf, flag_override, open_dict
+from omegaconf import DictConfig, OmegaConf, flag_override
 from omegaconf.errors import OmegaConfBaseException
 
 from exp_radar import catalog, limits
 from exp_radar.config import schema, slurm
+from exp_radar.config.job import Job, as_running, current_job
 from exp_radar.config.keys import Takes
 from exp_radar.config.loader import BUILT_IN_CONFIG, Loader, unresolved
 from exp_radar.config.overrides import (
@@ -46,18 +47,6 @@ from exp_radar.errors import InputError, require, unknown
 log = logging.getLogger(__name__)
 
 _EXTRAS = {"hydra/sweeper": "optuna", "hydra/launcher": "slurm"}
-
-
-@dataclass(frozen=True)
-class Job:
-    """One configuration of a run or sweep, and the overrides that give it.
-
-    `replay` gives it again later and alone, when `${now:…}` and `${hydra:…}` would differ.
-    """
-
-    config: Config
-    overrides: list[str]
-    replay: list[str]
 
 
 @dataclass(frozen=True)
@@ -96,7 +85,7 @@ class Composer:
     def compose(self, overrides: Sequence[str], values: Mapping[str, Any] | None = None) -> Config:
         """`values` replace top-level keys, and may be plugin objects; a dict updates its key."""
         with self._session():
-            return _job(self._single(overrides), values or {}).config
+            return current_job(self._single(overrides), values or {}).config
 
     def show(self, overrides: Sequence[str], part: str, package: str | None, resolve: bool) -> str:
         """The config as YAML, as Hydra's --cfg prints it. `part` is job, hydra or all."""
@@ -132,7 +121,7 @@ class Composer:
             if request.is_sweep and not _is_grid(request.master):
                 _check_direction(request.master)
                 return None
-            return [_job(config, values or {}) for config in self._configs(request)]
+            return [current_job(config, values or {}) for config in self._configs(request)]
 
     def launch(
         self, overrides: Sequence[str], multirun: bool, task: Callable[[Job], float]
@@ -163,17 +152,21 @@ class Composer:
         spelt = [spell(override, may_sweep, self._loader) for override in overrides]
         mode = ["hydra.mode=MULTIRUN"] if may_sweep else []
         drafted = _without_calls(spelt)
-        draft = self._compose([*drafted, *mode], RunMode.MULTIRUN)
-        if draft.hydra.mode != RunMode.MULTIRUN:  # an experiment's file may ask for a sweep
+        master = self._compose([*drafted, *mode], RunMode.MULTIRUN)
+        if master.hydra.mode == RunMode.MULTIRUN:  # an experiment's file may ask for a sweep
+            arguments = self._with_sweeps(spelt, master, asked=bool(multirun))
+        else:
             arguments = self._without_sweeps(overrides, spelt, "add -m, or write a list as [a,b]")
-            same = arguments == drafted
-            return _Request(arguments, draft if same else self._compose(arguments, RunMode.RUN))
+        if arguments != drafted:
+            master = self._compose([*arguments, *mode], RunMode.MULTIRUN)
+        return _Request([*arguments, *mode], master)
 
-        # Hydra can only add to a file's sweep; here the command line replaces its keys.
+    def _with_sweeps(self, spelt: list[str], draft: DictConfig, asked: bool) -> list[str]:
+        """The file's sweep, then the command line. Hydra could only add to a file's sweep."""
         HydraConfig.instance().set_config(draft)
         params = draft.hydra.sweeper.get("params") or {}
-        given = {key_of(override) for override in spelt if not edits_list(override)}
-        keys = [str(key) for key in params if key_of(str(key)) not in given]
+        replaced = {key_of(override) for override in spelt if not edits_list(override)}
+        keys = [str(key) for key in params if key_of(str(key)) not in replaced]
         from_file = [spell(f"{key}={params[key]}", True, self._loader) for key in keys]
         takes = self._takes([*from_file, *spelt])
         arguments = []
@@ -184,19 +177,15 @@ class Composer:
             arguments.append(override)
         for override in spelt:
             # One job serves all SNRs, and an objective is taken over them.
-            prefers_sweep = bool(multirun) and key_of(override) != "snr_db"
+            prefers_sweep = asked and key_of(override) != "snr_db"
             arguments.append(settle(override, takes, prefers_sweep, may_sweep=True))
-        arguments = merge_list_edits(arguments) + (["hydra.sweeper.params=null"] if params else [])
-        same = arguments == drafted
-        arguments += mode
-        return _Request(arguments, draft if same else self._compose(arguments, RunMode.MULTIRUN))
+        return merge_list_edits(arguments) + (["hydra.sweeper.params=null"] if params else [])
 
     def _single(self, overrides: Sequence[str]) -> DictConfig:
         spelt = [spell(override, False, self._loader) for override in overrides]
         remedy = "give one value here, or write a list as [a,b]"
-        return _as_running(
-            self._compose(self._without_sweeps(overrides, spelt, remedy), RunMode.RUN)
-        )
+        arguments = self._without_sweeps(overrides, spelt, remedy)
+        return as_running(self._compose(arguments, RunMode.RUN))
 
     def _without_sweeps(self, typed: Sequence[str], spelt: list[str], remedy: str) -> list[str]:
         takes = self._takes(spelt)
@@ -225,7 +214,7 @@ class Composer:
     def _configs(self, request: _Request) -> Iterator[DictConfig]:
         """Each job's config, as its launcher will compose it."""
         if not request.is_sweep:
-            yield _as_running(request.master)
+            yield as_running(request.master)
             return
         sweeps = _parsed(unresolved(request.master, "hydra.overrides.task"))
         count = prod(len(choices(override)) for override in sweeps)
@@ -234,11 +223,11 @@ class Composer:
             config = self._loader.load_sweep_config(request.master, job)
             if config.hydra.sweeper.get("params"):
                 log.warning("%s: its own sweep is left out; run it alone", " ".join(job))
-            yield _as_running(config, number)
+            yield as_running(config, number)
 
     def _n_jobs(self, request: _Request) -> list[int]:
         if _is_grid(request.master):
-            return [_job(config, {}).config.n_jobs for config in self._configs(request)]
+            return [current_job(config, {}).config.n_jobs for config in self._configs(request)]
         swept = [o for o in _parsed(request.arguments) if o.key_or_group == "n_jobs"]
         if swept and swept[-1].is_sweep_override():
             return choices(swept[-1])
@@ -315,64 +304,10 @@ def _resolve(config: DictConfig, key: str) -> None:
         config[key] = value
 
 
-def _as_running(config: DictConfig, number: int | None = None) -> DictConfig:
-    """Give `${hydra:…}` what it will find when this job runs. A sweep's jobs have a `number`."""
-    hydra = config.hydra
-    with flag_override(hydra, "readonly", False):
-        if number is None:
-            hydra.mode = hydra.mode or RunMode.RUN
-        else:
-            hydra.job.num, hydra.job.id = number, number
-    HydraConfig.instance().set_config(config)
-    folder = Path(hydra.run.dir) if number is None else Path(hydra.sweep.dir, hydra.sweep.subdir)
-    with flag_override(hydra, "readonly", False):
-        hydra.runtime.output_dir = os.path.abspath(folder)  # noqa: PTH100 - as Hydra does
-    HydraConfig.instance().set_config(config)
-    return config
-
-
 def _run_job(task: Callable[[Job], float], launcher: int, composed: DictConfig) -> float:
     try:
-        return task(_job(composed, {}))
+        return task(current_job(composed, {}))
     except (InputError, OSError) as error:
         if os.getpid() != launcher:
             raise
         raise _Abort(error) from None
-
-
-def _job(composed: DictConfig, values: Mapping[str, Any]) -> Job:
-    """The job that `HydraConfig` is set to."""
-    hydra = cast(DictConfig, HydraConfig.get())
-    composed = OmegaConf.masked_copy(composed, [str(key) for key in composed if key != "hydra"])
-    plain = {key: value for key, value in values.items() if _is_plain(value)}
-    with open_dict(composed):
-        composed.merge_with(plain)
-    tree = cast(
-        dict[str, Any], OmegaConf.to_container(composed, resolve=True, throw_on_missing=True)
-    )
-    objects = {key: values[key] for key in values.keys() - plain.keys()}
-    config = schema.parse(tree | objects, hydra.runtime.choices, Path(hydra.runtime.cwd))
-
-    overrides = [override.removeprefix("++") for override in unresolved(hydra, "overrides.task")]
-    passing = dict(_passing_values(OmegaConf.to_container(composed), tree))
-    replay = [
-        *(o for o in unresolved(hydra, "overrides.hydra") if key_of(o) == "hydra.searchpath"),
-        *(override for override in overrides if key_of(override) not in passing),
-        *(f"{key}={literal(value)}" for key, value in passing.items()),
-    ]
-    return Job(config, overrides, replay)
-
-
-def _passing_values(written: Any, resolved: Any, key: str = "") -> Iterator[tuple[str, Any]]:
-    """The keys that draw on the clock or on the job's place in a sweep, with their values."""
-    if isinstance(written, dict):
-        for name in written:
-            yield from _passing_values(written[name], resolved[name], f"{key}.{name}".lstrip("."))
-    elif re.search(r"\$\{\s*(now|hydra)\s*:", str(written)):
-        yield key, resolved
-
-
-def _is_plain(value: Any) -> bool:
-    if isinstance(value, list | dict):
-        return all(map(_is_plain, value.values() if isinstance(value, dict) else value))
-    return value is None or isinstance(value, str | int | float)

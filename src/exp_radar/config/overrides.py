@@ -6,6 +6,7 @@ the key takes, which is known only once a config can be composed.
 
 import re
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from itertools import accumulate, islice, product
 from random import shuffle
 from typing import Any
@@ -261,20 +262,22 @@ def _parse(
         return ChoiceSweep(list=list(notation.python_range(key, *arguments, **named)))
 
     parser = OverridesParser.create(loader)
-    parser.functions.functions["sort"] = _sort
+    for name in ("sort", "glob"):
+        parser.functions.functions[name] = partial(_call_plainly, getattr(grammar_functions, name))
     if exact_ranges:
         parser.functions.functions["range"] = exact_range
     return parser.parse_overrides([f"{key}={value}"])[0]
 
 
-def _sort(*arguments: Any, **named: Any) -> Any:
-    """Hydra reverses a range from its stop, which need not lie on its grid."""
+def _call_plainly(function: Callable[..., Any], *arguments: Any, **named: Any) -> Any:
+    """Hydra sorts a range from its stop, which may lie off its grid, and trips on ['quotes']."""
 
-    def listed(argument: Any) -> Any:
+    def plain(argument: Any) -> Any:
+        if isinstance(argument, list):
+            return [item.text if isinstance(item, QuotedString) else item for item in argument]
         return _listed(argument) if isinstance(argument, RangeSweep) else argument
 
-    named = {name: listed(argument) for name, argument in named.items()}
-    return grammar_functions.sort(*map(listed, arguments), **named)
+    return function(*map(plain, arguments), **{name: plain(value) for name, value in named.items()})
 
 
 def _listed(sweep: RangeSweep) -> ChoiceSweep:
