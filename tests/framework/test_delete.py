@@ -90,3 +90,10 @@ def test_a_damaged_study_goes_whole_and_no_link_is_followed(cli, header):
     assert "but not what it points to" in cli("delete", "default", "--yes").err
     assert not list(Path("runs").glob("*/default"))
     assert thesis.exists()
+
+
+def test_a_study_goes_from_the_folders_that_the_first_release_named(cli):
+    for kind in ("trials", "reports", "artifacts", "set_aside/1"):
+        write(f"runs/{kind}/aux/file", "")
+    cli("delete", "aux", "--yes")
+    assert not list(Path("runs").rglob("aux"))

@@ -6,16 +6,14 @@ import socket
 import sys
 import threading
 from contextlib import suppress
-from dataclasses import replace
 from http.client import HTTPConnection
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
 import pytest
-from support import ROOT, free_port, is_listening, mlflow_runs, process, wait_until
+from support import ROOT, free_port, is_listening, mlflow_runs, process, wait_until, write_estimator
 
 from exp_radar import run_study
-from exp_radar.results.store import read_study
 
 SMALL = ("trials=4", "snr_db=0", "estimator=esprit")
 DELETED, ALL = 2, 3
@@ -80,7 +78,7 @@ class Team:
         return {artifact.path for artifact in self.client.list_artifacts(run_id)}
 
     def forget_owners(self):
-        """Leave the runs as release 0.1.0 logs them."""
+        """Leave the runs as release 0.1 logs them."""
         for run in self.runs():
             for tag in ("exp_radar.owner", "exp_radar.name", "mlflow.user"):
                 if tag in run.data.tags:
@@ -258,21 +256,39 @@ def test_runs_whose_trials_are_gone_do_not_stay_active(team, cli):
     assert team.shown() == [("bob", "esprit", 4)]
 
 
-def test_results_of_older_code_stay_and_are_marked(team, cli, monkeypatch):
-    team.run()
-    stored, before = read_study(Path("runs"), team.study), team.ids()
-    older = replace(stored.current[0], older_code=("estimator", "noise"))
-    with monkeypatch.context() as patch:
-        aged = replace(stored, current=[older], superseded=[older])
-        patch.setattr("exp_radar.api.publish.read_study", lambda *_: aged)
-        cli("track")
-    (run,) = team.runs()
-    assert run.info.run_name == "esprit (older code)"
-    assert run.data.tags["older_code"] == "estimator, noise"
-    cli("track")
-    (run,) = team.runs()
-    assert (run.info.run_name, "older_code" in run.data.tags) == ("esprit", False)
-    assert team.ids(ALL) == before
+def test_results_of_older_code_stay_and_are_marked(team, cli):
+    def run_mine(body, *overrides):
+        write_estimator(body)
+        sys.modules.pop("my_module", None)
+        run_study(*SMALL, f"study={team.study}", *overrides, config_dir="mine")
+
+    def marks():
+        return {
+            run.info.run_name: (tags.get("older_code"), tags["headline_snr_db"])
+            for run in team.runs()
+            for tags in [run.data.tags]
+        }
+
+    run_mine("pass", "estimator=[mine,esprit]", "snr_db=[0,5,10]")
+    before = team.ids()
+    run_mine("found.dod_deg[:] += 1", "estimator=mine", "seed=1")
+    assert team.ids()[:2] == before
+    assert marks()["mine seed=0 (older code)"] == ("estimator", "0, 5, 10")
+
+    run_mine("found.dod_deg[:] += 1", "estimator=mine", "snr_db=[0,5]")
+    assert marks() == {
+        "esprit seed=0": (None, "0, 5"),
+        "mine seed=0": (None, "0, 5"),
+        "mine seed=0 (older code)": ("estimator", "10"),
+        "mine seed=1": (None, "0"),
+    }
+
+    run_mine("pass", "estimator=mine", "snr_db=[0,5,10]")
+    assert marks() == {
+        "esprit seed=0": (None, "0, 5, 10"),
+        "mine seed=0": (None, "0, 5, 10"),
+        "mine seed=1 (older code)": ("estimator", "0"),
+    }
 
 
 def test_a_server_that_is_down_loses_nothing_and_catches_up(team, cli, monkeypatch):

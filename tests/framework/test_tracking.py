@@ -1,15 +1,11 @@
 import shutil
 import sys
-from dataclasses import replace
 from pathlib import Path
 
 import pytest
 import sqlalchemy
 from support import QUICK, mlflow_runs, write_estimator
 
-from exp_radar import run_study
-from exp_radar.results.store import read_study
-from exp_radar.tracking.entries import entries_of
 from exp_radar.tracking.tracker import local_uri
 
 STUDY = ("trials=10", "snr_db=[-2.5,0,5]", "estimator=[esprit,ml]")
@@ -100,16 +96,3 @@ def test_a_folder_as_the_store_is_refused_with_what_to_use(cli, monkeypatch, fol
 def test_the_stores_uri_leads_the_installed_sqlalchemy_to_its_file(tmp_path):
     folder = tmp_path / "My Drive" / "100%20 é#"
     assert sqlalchemy.make_url(local_uri(folder)).database == str(folder / "mlflow.db")
-
-
-def test_what_is_left_of_an_older_result_does_not_narrow_the_headlines(cli):
-    run_study(*QUICK, "estimator=[esprit,propagator]", "snr_db=[0,5]")
-    run_study(*QUICK, "estimator=propagator", "snr_db=10")
-    run_study(*QUICK, "snr_db=20", "study=before")
-    (left,) = read_study(Path("runs"), "before").current
-    current = [*read_study(Path("runs"), "default").current, replace(left, older_code=("noise",))]
-    assert {entry.name: entry.headline_snrs_db for entry in entries_of(current)} == {
-        "esprit study=default": [0, 5],
-        "propagator study=default": [0, 5],
-        "esprit study=before (older code)": [20],
-    }

@@ -7,11 +7,11 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from exp_radar.api.publish import lock, report_folder
+from exp_radar.api.publish import lock
 from exp_radar.errors import InputError, require, unknown
-from exp_radar.results.files import file_name
-from exp_radar.results.series import Series
-from exp_radar.results.store import read_study
+from exp_radar.results.folders import entries, study_folders
+from exp_radar.results.series import HEADER_FILE, Series
+from exp_radar.results.store import read_series
 from exp_radar.tracking import removal
 from exp_radar.tracking.tracker import (
     Tracker,
@@ -60,14 +60,13 @@ def carry_out(deletion: Deletion) -> None:
 
 
 def _plan(runs_dir: Path, study: str) -> Deletion:
-    folder = runs_dir / "trials" / file_name(study)
-    # A folder's name can be a valid name too, but is not the one that MLflow knows.
-    if (name := _name_in(folder)) not in (None, study):
-        raise InputError(f"{folder} holds the study '{name}'; give that name")
+    for folder in study_folders(runs_dir, study):
+        # A folder's name can be a valid name too, but is not the one that MLflow knows.
+        if (name := _name_in(folder)) not in (None, study):
+            raise InputError(f"{folder} holds the study '{name}'; give that name")
     series: list[Series] = []
-    with suppress(ValueError, OSError):
-        stored = read_study(runs_dir, study)
-        series = [*stored.current, *stored.superseded]
+    with suppress(InputError):  # a newer format
+        series = read_series(runs_dir, study)
     holdings = {}
     for uri in _stores(runs_dir):
         with _connect(runs_dir, uri, study) as tracker:
@@ -75,7 +74,7 @@ def _plan(runs_dir: Path, study: str) -> Deletion:
     staying = {run_id for held in holdings.values() for run_id in held.other_ids}
     paths = _paths(runs_dir, study, staying)
     if not paths and not any(held.own_runs for held in holdings.values()):
-        folders = (runs_dir / "trials").glob("*/")
+        folders = entries(runs_dir / "trials")
         raise unknown("study", study, [_name_in(other) or other.name for other in folders])
     return Deletion(runs_dir, study, series, paths, holdings)
 
@@ -88,15 +87,18 @@ def _stores(runs_dir: Path) -> list[str]:
 
 
 def _paths(runs_dir: Path, study: str, staying_runs: set[str]) -> dict[str, list[Path]]:
-    name = file_name(study)
-    artifacts = [runs_dir / "artifacts" / name]
-    # A folder for each run, which may be a colleague's where a SQLite store is shared.
-    if staying_runs.intersection(path.name for path in artifacts[0].glob("*")):
-        artifacts = [path for path in artifacts[0].iterdir() if path.name not in staying_runs]
+    names = [folder.name for folder in study_folders(runs_dir, study)]
+    artifacts = []
+    for folder in (runs_dir / "artifacts" / name for name in names):
+        # It holds a folder for each run, which may be a user's own or a colleague's.
+        runs = entries(folder)
+        going = [path for path in runs if path.name not in staying_runs]
+        artifacts += [folder] if going == runs else going
+    batches = entries(runs_dir / "set_aside")
     candidates = {
-        "trials": [runs_dir / "trials" / name],
-        "set-aside rows": [batch / name for batch in sorted(runs_dir.glob("set_aside/*"))],
-        "reports": [report_folder(runs_dir, study)],
+        "trials": study_folders(runs_dir, study),
+        "set-aside rows": [batch / name for batch in batches for name in names],
+        "reports": [runs_dir / "reports" / name for name in names],
         "artifacts": artifacts,
     }
     return {
@@ -108,10 +110,10 @@ def _paths(runs_dir: Path, study: str, staying_runs: set[str]) -> dict[str, list
 
 def _name_in(folder: Path) -> str | None:
     """The study that a folder of trials belongs to, by its first header that can be believed."""
-    for header in folder.glob("*/series.json"):
+    for header in folder.glob(f"*/{HEADER_FILE}"):
         with suppress(OSError, ValueError, KeyError, TypeError):
             name = json.loads(header.read_bytes())["study"]
-            if file_name(name) == folder.name:
+            if folder in study_folders(folder.parents[1], name):
                 return name
     return None
 

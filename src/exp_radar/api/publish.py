@@ -9,10 +9,10 @@ from tempfile import TemporaryDirectory
 from filelock import FileLock
 
 from exp_radar.errors import InputError, require
-from exp_radar.report.frame import Curves, Results
+from exp_radar.report.frame import Results
 from exp_radar.report.panels import default_panels
-from exp_radar.results.chunks import DamagedError
 from exp_radar.results.files import digest, file_name
+from exp_radar.results.folders import study_folders
 from exp_radar.results.series import Series
 from exp_radar.results.store import read_study
 from exp_radar.tracking import mirror
@@ -61,7 +61,7 @@ def retire_vanished(runs_dir: Path) -> None:
     """Move to MLflow's deleted view the runs of studies whose trials were removed by hand."""
 
     def has_trials(study: str) -> bool:
-        return any((runs_dir / "trials" / file_name(study)).glob("*/*/*.parquet"))
+        return any(any(folder.glob("*/*/*.parquet")) for folder in study_folders(runs_dir, study))
 
     uri = tracking_uri(runs_dir)
     if is_local(runs_dir, uri):
@@ -89,20 +89,10 @@ def _track(runs_dir: Path, study: str, drawn: dict[str, Path]) -> mirror.Update:
         return mirror.update(tracker, stored, reports)
 
 
-def _readable_curves(wanted: Sequence[Series]) -> Curves:
-    curves = []
-    for series in wanted:
-        try:
-            if points := series.curve():
-                curves.append((series, points))
-        except DamagedError as error:
-            log.warning("%s", error)
-    return curves
-
-
 def _draw(folder: Path, wanted: Sequence[Series]) -> dict[str, Path]:
     """Replace `folder` with a report of these series, a subfolder per panel; say which is whose."""
-    if not (curves := _readable_curves(wanted)):
+    curves = [(series, points) for series in wanted if (points := series.curve())]
+    if not curves:
         return {}
     results = Results.of(curves)
     panels = default_panels(results)

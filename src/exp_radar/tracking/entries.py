@@ -117,15 +117,11 @@ def _shared_snrs(
     current: Sequence[Series], levels: dict[str, list[float]]
 ) -> dict[str, list[float]]:
     """For each series, the SNRs that all on its configuration have, so that headlines compare."""
-
-    def result(series: Series) -> str:
-        return digest([series.estimator, series.options, series.config])
-
-    versions = Counter(map(result, current))
+    versions = Counter(series.key for series in current)
     common: dict[str, set[float]] = {}
     for series in current:
         # What newer code has left of an older result shares no SNR with its successor.
-        if not (series.older_code and versions[result(series)] > 1):
+        if not (series.older_code and versions[series.key] > 1):
             config, own = digest(series.config), set(levels[series.id])
             common[config] = common.get(config, own) & own
     return {

@@ -6,7 +6,6 @@ from functools import cached_property
 from itertools import count
 from typing import TYPE_CHECKING
 
-from exp_radar.results.chunks import DamagedError
 from exp_radar.results.series import Series
 from exp_radar.tracking import view
 from exp_radar.tracking.tracker import STUDY_TAG, Tracker, pages
@@ -16,7 +15,7 @@ if TYPE_CHECKING:
     from mlflow.entities import Run
 
 SERIES_TAG = "exp_radar.series"
-#: `KEY@START_TIME`. Release 0.1.0 sets none, but copies a colleague's to the run that replaces
+#: `KEY@START_TIME`. Release 0.1 sets none, but copies a colleague's to the run that replaces
 #: theirs; the start time shows such a tag to be another run's.
 OWNER_TAG = "exp_radar.owner"
 #: Tells a run that exp_radar deleted from one that a user did.
@@ -63,16 +62,14 @@ class Experiment:
         last = run.data.metrics
         if not {"snr_db", "trials", "seconds_per_trial"} <= last.keys():
             return False
-        for series in self.stored:
-            if series.id == series_of(run) and last["snr_db"] in series.snr_points():
-                try:
-                    points = series.curve([last["snr_db"]], int(last["trials"]))
-                except DamagedError:
-                    continue
-                seconds = last["seconds_per_trial"]
-                if any(math.isclose(p.seconds_per_trial, seconds, rel_tol=1e-12) for p in points):
-                    return True
-        return False
+        points = (
+            point
+            for series in self.stored
+            if series.id == series_of(run)
+            for point in series.curve([last["snr_db"]], int(last["trials"]))
+        )
+        seconds = last["seconds_per_trial"]
+        return any(math.isclose(p.seconds_per_trial, seconds, rel_tol=1e-12) for p in points)
 
     def retire(self, run: "Run") -> None:
         """Move a run to MLflow's deleted view."""

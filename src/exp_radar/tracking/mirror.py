@@ -11,7 +11,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from exp_radar.report.methods import method_style
-from exp_radar.results.chunks import DamagedError
 from exp_radar.results.series import Series
 from exp_radar.results.store import StoredStudy
 from exp_radar.tracking.entries import Entry, entries_of
@@ -128,7 +127,7 @@ class _Mirror:
             earlier = own[-1] if own else self._last_inactive(entry)
             if earlier and self._was_deleted_by_user(earlier, entry):
                 self.left_deleted.append(earlier.info.run_name or entry.name)
-            elif _is_readable(entry):
+            elif entry.points:  # none if every chunk is damaged
                 self._log(entry, earlier)
         for run in own:
             if run is not shown:
@@ -204,7 +203,7 @@ class _Mirror:
         experiment = self._experiment
         if run.info.lifecycle_stage == "active" or RETIRED_TAG in run.data.tags:
             return False
-        # Release 0.1.0 leaves no mark on what it deletes: anybody's run of a series that it logs,
+        # Release 0.1 leaves no mark on what it deletes: anybody's run of a series that it logs,
         # and the runs of a study's other source code.
         was_replaced = any(
             key_of(other) is None and other.info.start_time > run.info.start_time
@@ -242,16 +241,8 @@ def _was_renamed(run: "Run", entry: Entry) -> bool:
     name = run.info.run_name or ""
     if key_of(run) is not None:
         return name != run.data.tags.get(_NAME_TAG)
-    # Release 0.1.0 did not note the name, and gave it only as it finished the run.
+    # Release 0.1 did not note the name, and gave it only as it finished the run.
     return run.info.status == "FINISHED" and not entry.could_be_named(name)
-
-
-def _is_readable(entry: Entry) -> bool:
-    try:
-        return bool(entry.points)
-    except DamagedError as error:
-        log.warning("%s", error)
-        return False
 
 
 def _warn_of_hidden_snrs(tracker: Tracker, entries: Sequence[Entry]) -> None:

@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any, TypeVar, cast
 from urllib.parse import quote, urlparse
 
 from exp_radar.errors import InputError, require
-from exp_radar.results.files import file_name
+from exp_radar.results.files import file_name, first_file_name
 from exp_radar.tracking.deadline import Deadline
 from exp_radar.tracking.owner import Owner, read_owner
 
@@ -195,7 +195,9 @@ def relocate(runs_dir: Path) -> None:
 
 
 def _artifact_location(runs_dir: Path, study: str) -> str:
-    return (runs_dir.resolve() / "artifacts" / file_name(study)).as_uri()
+    artifacts = runs_dir.resolve() / "artifacts"
+    first = artifacts / first_file_name(study)
+    return (first if first.is_dir() else artifacts / file_name(study)).as_uri()
 
 
 def _sqlite_uri(database: Path) -> str:
