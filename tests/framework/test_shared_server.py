@@ -1,5 +1,6 @@
 """Several folders, and their users, on one real MLflow server."""
 
+import getpass
 import os
 import shutil
 import socket
@@ -171,12 +172,11 @@ def test_a_folder_keeps_its_runs_when_moved_and_a_copy_does_not_take_them(team, 
 
 def test_runs_of_the_release_are_told_from_a_colleagues_by_their_trials(team, cli):
     team.run("runs_dir=bob")
-    team.run("estimator=[esprit,propagator,music]")
+    team.run("estimator=[esprit,propagator]")
     bobs = team.ids()[0]
     mine = {run.info.run_name: run.info.run_id for run in team.runs()[1:]}
     team.forget_owners()
     team.client.update_run(mine["propagator"], name="propagator (best)")
-    team.client.delete_run(mine["music"])
 
     team.run("trials=6")
     active = {run.info.run_id: run.info.run_name for run in team.runs()}
@@ -194,14 +194,24 @@ def test_runs_of_the_release_are_told_from_a_colleagues_by_their_trials(team, cl
     assert team.runs()[3].data.metrics == replaced.data.metrics
 
 
-def test_the_digests_by_which_stored_runs_are_kept_are_those_of_the_release(team, cli):
+def test_a_study_of_the_release_keeps_its_runs_and_its_users_deletions(team, cli):
     shutil.copytree(ROOT / "tests/data/format_1/trials", "runs/trials")
     cli("track")
     team.study = "stored"
     digests = {
         r.data.tags["exp_radar.series"]: r.data.tags["exp_radar.content"] for r in team.runs()
     }
-    assert digests == {"c359e93cc38a": "8618b72c4c30", "a34e29243cf9": "37861edcbde0"}
+    assert digests == {
+        "c359e93cc38a": "8618b72c4c30",
+        "a34e29243cf9": "37861edcbde0",
+    }  # as released
+
+    team.forget_owners()
+    kept, deleted = team.ids()
+    team.client.delete_run(deleted)
+    cli("track")
+    assert (team.ids(), team.ids(DELETED)) == ([kept], [deleted])
+    assert team.runs()[0].data.tags["mlflow.user"] == getpass.getuser()
 
 
 def test_what_users_do_to_runs_stands(team, cli):
@@ -224,6 +234,11 @@ def test_what_users_do_to_runs_stands(team, cli):
     team.run(both)
     names = ["baseline", "esprit radar.n_rx=10", "propagator radar.n_rx=10"]
     assert [name for _, name, _ in team.shown()] == [*names, "propagator radar.n_rx=6"]
+
+    for run_id in team.ids():
+        team.client.delete_run(run_id)
+    team.run("force=true")
+    assert team.shown() == [("runs", "esprit radar.n_rx=10", 4)]
 
 
 def test_a_renamed_experiment_is_followed_and_a_deleted_one_stays_deleted(team, cli):
