@@ -91,6 +91,8 @@ class Composer:
         """The config as YAML, as Hydra's --cfg prints it. `part` is job, hydra or all."""
         with self._session():
             config = self._single(overrides)
+            if slurm.is_sized_by_n_jobs(config):
+                config = self._single([*overrides, *slurm.resources([config.n_jobs])])
             with flag_override(config.hydra, "readonly", False):
                 if resolve:
                     for key in config:
