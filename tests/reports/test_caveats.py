@@ -261,7 +261,7 @@ def test_a_caveat_travels_with_its_cell(cli, edge, tmp_path):
         (row,) = (line for line in text.splitlines() if line.strip("| ").startswith("0.056"))
         assert text.count(mark) == 2
         assert row.index(mark) < row.rindex(" 0.0")
-        assert f"{mark} A Doppler lies {words}" in text
+        assert f"{mark} A Doppler lies {words}" in text.replace("~", " ")
 
     curves = [(series, series.curve()) for series in read_study(folder, "default").current]
     assert sum(words in caveats_tag(*curve) for curve in curves) == 1

@@ -112,6 +112,7 @@ def _floats(table: Table) -> Iterator[str]:
             " & ".join(_cell(table, row[index]) for index in block) + r" \\" for row in rows
         )
         notes = escape(" ".join(table.notes()))
+        notes = re.sub(r"(\\textsuperscript\{\w\}) ", r"\1~", notes)  # a mark stays with its note
         yield "\n".join(
             [
                 f"\\begin{{{kind}}}[!t]",
