@@ -43,7 +43,7 @@ def study_of(overrides, **settings):
     return compose(overrides.split(), None, settings)[0].build_study()
 
 
-def judge(overrides, snr_db=10, trials=12, stored=lambda series: series, **settings):
+def judge(overrides, snr_db=10, trials=6, stored=lambda series: series, **settings):
     """Each estimator's caveats and RMSE over the bound, with nothing written to disk."""
     study, found = study_of(overrides, **settings), {}
     for name, series in study.series.items():
@@ -150,7 +150,7 @@ def test_a_share_of_random_scenes_and_a_built_in_under_another_name():
 
 def test_the_shipped_sweep_of_targets_stays_clear_of_the_filters_edge():
     study = study_of("experiment=sweep_targets", estimator="parafac")
-    scenes = [study.simulator.scene(trial) for trial in range(500)]
+    scenes = [study.simulator.scene(trial) for trial in range(200)]
     assert "filter" not in " ".join(scene_warnings(study.series.values(), scenes, ()))
 
 

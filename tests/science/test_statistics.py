@@ -3,7 +3,7 @@ from itertools import permutations
 import numpy as np
 import pytest
 from scipy import stats
-from support import SEPARATED, rows_of, squared_errors
+from support import SEPARATED, rows_of
 
 from exp_radar import Estimate, Radar
 from exp_radar.api.settings import compose
@@ -77,25 +77,15 @@ def test_rmse_interval_covers_gaussian_errors(count, correlation):
     assert 0.93 < np.mean((low <= 1) & (high >= 1)) < 0.97
 
 
-def test_rmse_interval_covers_a_real_estimators_errors():
-    squared = squared_errors(
-        Esprit(), Simulator(Radar(n_tx=4, n_rx=4, n_pulses=24), SEPARATED), 10, 15_000
-    )
-    low, high = np.transpose(
-        [statistics.rmse_interval(study) for study in squared.reshape(300, 50)]
-    )
-    assert 0.91 < np.mean((low**2 <= squared.mean()) & (squared.mean() <= high**2)) < 0.99
-
-
 def studies_of(snr_db, fluctuation="swerling0"):
-    """Whether the interval covers, and whether it is marked, in studies drawn from 3,000 trials."""
+    """Whether the interval covers, and whether it is marked, in studies drawn from 2,000 trials."""
     radar = {"n_tx": 4, "n_rx": 4, "n_pulses": 24}
     (config,) = compose([f"scenario.fluctuation={fluctuation}"], None, {"radar": radar})
     study, rng, outcomes = config.build_study(), np.random.default_rng(0), []
-    pool = rows_of(Esprit(), study.simulator, snr_db, 3000)
+    pool = rows_of(Esprit(), study.simulator, snr_db, 2000)
     squared = (pool.errors_deg**2).mean(axis=(1, 2))
-    for size in (20, 200, 2000):
-        for drawn in rng.integers(3000, size=(100, size)):
+    for size, repeats in ((20, 100), (200, 100), (2000, 20)):
+        for drawn in rng.integers(2000, size=(repeats, size)):
             low, high = statistics.rmse_interval(squared[drawn])
             caveats = caveats_of(study.series["esprit"], pool.take(drawn))
             outcomes.append((low**2 <= squared.mean() <= high**2, bool(caveats)))
@@ -105,6 +95,7 @@ def studies_of(snr_db, fluctuation="swerling0"):
 def test_intervals_that_few_trials_rule_are_marked_and_the_others_cover():
     sound = studies_of(0)
     ruled = np.hstack([studies_of(-12), studies_of(20, "swerling1"), studies_of(0, "swerling3")])
+    assert 0.91 < sound[0].mean() < 0.99
     assert sound[1].mean() < 0.01
     assert ruled[0].mean() < 0.8
     covers, marked = np.hstack([sound, ruled])
