@@ -26,6 +26,7 @@ from exp_radar.config.composer import Composer
         ("scenario.dod_deg=[5,1,3]", "dod_deg has 3, doa_deg has 2"),
         ("scenario.power_db=[0,1,2]", "3 values for 2 targets"),
         ("scenario=random scenario.n_targets=40", "do not fit"),
+        ("objective=p_resolve scenario=random scenario.n_targets=1", "two or more targets"),
         ("trials=0", "trials must be at least 1"),
         ("trials=true", "trials cannot be True"),
         ("trials=2.5", "trials"),

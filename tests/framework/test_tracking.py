@@ -96,3 +96,21 @@ def test_a_folder_as_the_store_is_refused_with_what_to_use(cli, monkeypatch, fol
 def test_the_stores_uri_leads_the_installed_sqlalchemy_to_its_file(tmp_path):
     folder = tmp_path / "My Drive" / "100%20 é#"
     assert sqlalchemy.make_url(local_uri(folder)).database == str(folder / "mlflow.db")
+
+
+def test_caveats_reach_mlflow_and_a_withdrawn_metric_leaves_it(cli, undrawn):
+    one_at_endfire = "scenario.dod_deg=10", "scenario.doa_deg=90", "scenario.doppler=0.02"
+    cli("run", *QUICK, *one_at_endfire, "track=true")
+    client, (run,) = mlflow_runs()
+    assert run.data.tags["caveats"] == cli.csv().caveats[0]
+    assert "the CRB is infinite" in run.data.tags["caveats"]
+    assert cli.csv("--tolerance-deg", 180).p_success[0] == 1 > cli.csv().p_success[0]
+
+    # As release 0.1 logged it.
+    for tag in ("caveats", "exp_radar.basis"):
+        client.delete_tag(run.info.run_id, tag)
+    client.log_metric(run.info.run_id, "p_resolve", 1.0)
+    cli("track")
+    (again,) = mlflow_runs()[1]
+    assert not {"p_resolve", "crb_deg"} & again.data.metrics.keys()
+    assert again.data.tags["caveats"] == run.data.tags["caveats"]

@@ -46,7 +46,7 @@ class CellSolver:
         angles[~measured] = np.nan
         fit = assess(observation, estimate)
         std = cramer_rao_std(fit.response, fit.scene, fit.noise_power)
-        if np.isinf(std).any():
+        if np.isinf(std[:-1][np.abs(angles) != 90]).any() or np.isinf(std[-1]).any():
             self.doubts["some targets cannot be told apart; ask for fewer"] += 1
         if self._fits_far_worse_than_ml(observation, count, fit):
             self.doubts[f"{self.name} leaves far more unexplained than ml: do not trust it"] += 1

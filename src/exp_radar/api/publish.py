@@ -31,10 +31,10 @@ def lock(runs_dir: Path) -> FileLock:
     return FileLock(runs_dir / ".lock")
 
 
-def publish(runs_dir: Path, study: str, featured: Sequence[Series]) -> None:
+def publish(runs_dir: Path, study: str, featured: Sequence[Series]) -> bool:
     """Draw the report of the `featured` series, and bring MLflow up to date with the whole study.
 
-    Trouble with MLflow is only a warning, since the trials are safe.
+    Trouble with MLflow is only a warning, since the trials are safe; the result is then false.
     """
     with lock(runs_dir):
         folders = _draw(report_folder(runs_dir, study), featured)
@@ -49,6 +49,8 @@ def publish(runs_dir: Path, study: str, featured: Sequence[Series]) -> None:
                 study,
                 error,
             )
+            return False
+    return True
 
 
 def track(runs_dir: Path, study: str) -> mirror.Update:

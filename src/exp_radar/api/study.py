@@ -146,11 +146,11 @@ class Command:
                 continue
             log.info("trial rows: %s", featured[0].folder.parent)
             if any(study.track for study in jobs):
-                publish(runs_dir, name, featured)
+                is_tracked = publish(runs_dir, name, featured)
                 log.info("tables and figures: %s", report_folder(runs_dir, name))
-                log.info(
-                    "compare in MLflow: exp-radar ui --runs-dir %s", shlex.quote(str(runs_dir))
-                )
+                if is_tracked:
+                    folder = shlex.quote(str(runs_dir))
+                    log.info("compare in MLflow: exp-radar ui --runs-dir %s", folder)
 
 
 def require_work(studies: Sequence[Study]) -> None:

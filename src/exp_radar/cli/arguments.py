@@ -89,6 +89,13 @@ def _report(parser: ArgumentParser) -> None:
     add("--x", metavar="KEY", help="the key on the rows and the x axis")
     add("--y", metavar="KEY", help="the heat map's second key")
     add("--metric", action="append", metavar="NAME", help="a table of this metric; repeatable")
+    add(
+        "--tolerance-deg",
+        type=float,
+        default=1.0,
+        metavar="DEG",
+        help="the largest error of a trial that p_success counts (default: 1)",
+    )
     add("--superseded", action="store_true", help="include the results of superseded code")
 
 

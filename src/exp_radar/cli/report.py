@@ -6,7 +6,7 @@ from argparse import Namespace
 from contextlib import suppress
 
 from exp_radar.errors import require
-from exp_radar.metrics.summary import TOLERANCE_DEG, Point
+from exp_radar.metrics.summary import Point
 from exp_radar.report.frame import Results
 from exp_radar.report.latex import to_latex
 from exp_radar.report.panels import Panel, default_panels, split, varying_axes
@@ -48,7 +48,7 @@ def main(arguments: Namespace) -> None:
 
 
 def _load(arguments: Namespace) -> Results:
-    tolerance_deg = getattr(arguments, "tolerance_deg", TOLERANCE_DEG)
+    tolerance_deg = arguments.tolerance_deg
     require(
         0 < tolerance_deg <= 180,
         f"--tolerance-deg must lie above 0 and within 180, not {tolerance_deg}",

@@ -9,11 +9,10 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any, Literal
 
-import numpy as np
-
 from exp_radar import limits
 from exp_radar.errors import describe, require, witnessed
 from exp_radar.estimators.base import Estimator
+from exp_radar.results.caveats import scene_warnings
 from exp_radar.results.code_versions import ESTIMATOR, SIMULATION, Version, revision_of
 from exp_radar.results.files import digest
 from exp_radar.results.series import Series
@@ -67,6 +66,10 @@ class Study:
         # Taken now, before any plugin has run and perhaps changed its own attributes.
         with identity.running(self.plugins):
             _ = self.series
+        require(
+            self.objective != "p_resolve" or self.simulator.n_targets > 1,
+            "objective=p_resolve needs two or more targets",
+        )
 
     @cached_property
     def skipped(self) -> dict[str, str]:
@@ -159,29 +162,13 @@ class Study:
 
     def warnings(self) -> list[str]:
         """What will run, but may not be what the user meant."""
-        radar = self.simulator.radar
         scenes = [self.simulator.scene(trial) for trial in range(min(self.trials, _SAMPLED_SCENES))]
-        notes = [f"skipping {name}: it {reason}" for name, reason in self.skipped.items()]
-        notes += radar.sector_notes()
-        for angle, array in (("dod_deg", radar.tx), ("doa_deg", radar.rx)):
-            widest = max(np.abs(getattr(scene, angle)).max() for scene in scenes)
-            if widest > array.sector_deg + 1e-9:
-                notes.append(f"a target at |{angle}| = {widest:.1f} lies outside that sector")
-        fastest = max(np.abs(scene.doppler).max() for scene in scenes)
-        passband = radar.code.channel_width(radar.n_tx) / 2
-        if fastest > radar.doppler_limit + 1e-12:
-            notes.append(
-                f"a Doppler of {fastest:.4g} cycles per pulse lies outside the code's unambiguous "
-                f"band, ±{radar.doppler_limit:.4g}, and will alias"
-            )
-        elif fastest > passband + 1e-12 and any(
-            not self.estimators[name].needs_pulses for name in self.series
-        ):
-            notes.append(
-                f"a Doppler of {fastest:.4g} cycles per pulse lies outside the front end's filter, "
-                f"±{passband:.4g}: only estimators on raw pulses can find that target"
-            )
-        return notes
+        on_pulses = [name for name, estimator in self.estimators.items() if estimator.needs_pulses]
+        return [
+            *(f"skipping {name}: it {reason}" for name, reason in self.skipped.items()),
+            *self.simulator.radar.sector_notes(),
+            *scene_warnings(self.series.values(), scenes, on_pulses),
+        ]
 
 
 @cache

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from uuid import uuid4
+from zlib import crc32
 
 from exp_radar.errors import InputError
 from exp_radar.results.code_versions import ESTIMATOR
@@ -50,11 +51,10 @@ class Dispatch:
     @property
     def pool_key(self) -> str:
         """A worker that has imported other files, or stands in another folder, will not do."""
-        files = {
-            name: digest(text.hex())
-            for name, text in identity.sources(*self._study.plugins).items()
-        }
-        return digest([files, str(Path.cwd())]) if files else ""
+        if not any(map(identity.is_users, plugins := self._study.plugins)):
+            return ""
+        files = {name: crc32(text) for name, text in identity.sources(*plugins).items()}
+        return digest([files, str(Path.cwd())])
 
     def chunk(self, snr_db: float, trials: range, names: Iterable[str]) -> Chunk:
         estimators = {name: self.assignments[name] for name in names}

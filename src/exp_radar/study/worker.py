@@ -48,6 +48,8 @@ class _Bench:
     """What one thread keeps from chunk to chunk of a command."""
 
     command: str
+    #: Where the guard stands; `hydra.job.chdir` gives each job its own folder.
+    folder: Path = field(default_factory=Path.cwd)
     guard: Guard = field(default_factory=Guard)
     opened: dict[str, tuple[str, Any]] = field(default_factory=dict)
     warm: set[tuple[str, str]] = field(default_factory=set)
@@ -101,7 +103,8 @@ def release(command: str) -> None:
 
 def _bench(command: str) -> _Bench:
     thread = threading.get_ident()
-    if thread in _benches and _benches[thread].command != command:
+    bench = _benches.get(thread)
+    if bench and (bench.command, bench.folder) != (command, Path.cwd()):
         _benches.pop(thread).guard.close()
     return _benches.setdefault(thread, _Bench(command))
 

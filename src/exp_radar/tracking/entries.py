@@ -5,7 +5,8 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import asdict, dataclass
-from functools import cached_property
+from functools import cache, cached_property
+from importlib.metadata import version
 from numbers import Real
 
 import yaml
@@ -13,8 +14,11 @@ import yaml
 from exp_radar.metrics.summary import Point, headlines, is_always_resolved
 from exp_radar.report.frame import ABSENT, settings_frame, spelt
 from exp_radar.report.panels import distinguishing
+from exp_radar.results.caveats import caveats_tag
 from exp_radar.results.files import digest
 from exp_radar.results.series import Series
+
+_LONGEST_TAG = 4000
 
 
 @dataclass(frozen=True)
@@ -35,17 +39,26 @@ class Entry:
         return digest([self.series.content_digest(), self.steps_per_db, self.headline_snrs_db])
 
     @cached_property
+    def basis(self) -> str:
+        """Changes whenever the run's summary or caveats can."""
+        return digest([self.content, self.series.older_code, _release()])
+
+    @cached_property
     def points(self) -> list[Point]:
         return self.series.curve()
 
     def tags(self) -> dict[str, str]:
         return {
             "steps_per_db": str(self.steps_per_db),
-            "headline_snr_db": ", ".join(f"{p.snr_db:g}" for p in self._compared)[:4000],
+            "headline_snr_db": ", ".join(f"{p.snr_db:g}" for p in self._compared)[:_LONGEST_TAG],
             "resolution_snr_is_limit": str(is_always_resolved(self._compared)),
             "bound": self.series.bound,
-            **{f"version.{name}": version for name, version in self.series.versions.items()},
+            **{f"version.{name}": number for name, number in self.series.versions.items()},
         }
+
+    @cached_property
+    def caveats(self) -> str:
+        return caveats_tag(self.series, self.points)[:_LONGEST_TAG]
 
     def params(self) -> dict[str, str]:
         series = self.series
@@ -60,6 +73,11 @@ class Entry:
             for name, value in values.items():
                 if math.isfinite(value):
                     yield name, float(value), step
+
+    def undefined_metrics(self) -> set[str]:
+        """The curves that have no value at any SNR."""
+        names = {name for point in self.points for name in _curve_values(point)}
+        return names - {name for name, _, _ in self.metrics()}
 
     def config_text(self) -> str:
         config = {**self.series.config, "estimator": {self.series.estimator: self.series.options}}
@@ -96,6 +114,11 @@ def entries_of(current: Sequence[Series]) -> list[Entry]:
             Entry(series, name, list(labels.values()), levels[series.id], shared[series.id], steps)
         )
     return entries
+
+
+@cache
+def _release() -> str:
+    return version("exp-radar")
 
 
 def _curve_values(point: Point) -> dict[str, float]:

@@ -36,7 +36,8 @@ _CONTENT_TAG = "exp_radar.content"
 _NAME_TAG = "exp_radar.name"
 #: Present until all of the run's artifacts have arrived.
 _UPLOADING_TAG = "exp_radar.uploading"
-_OLDER_CODE_TAG = "older_code"
+_BASIS_TAG = "exp_radar.basis"
+_OLDER_CODE_TAG, _CAVEATS_TAG = "older_code", "caveats"
 
 #: Given series, returns by id the folder that holds the tables and figures of each.
 Reports = Callable[[Sequence[Series]], Mapping[str, Path]]
@@ -223,7 +224,10 @@ def _of_series(runs: Sequence["Run"], entry: Entry) -> list["Run"]:
 
 def _last_showing(runs: Sequence["Run"], entry: Entry) -> "Run | None":
     for run in reversed(_of_series(runs, entry)):
-        if run.info.status == "FINISHED" and run.data.tags.get(_CONTENT_TAG) == entry.content:
+        is_whole = (
+            run.info.status == "FINISHED" and run.data.tags.get(_CONTENT_TAG) == entry.content
+        )
+        if is_whole and not _has_withdrawn_metrics(run, entry):
             return run
     return None
 
@@ -234,7 +238,21 @@ def _labels(entry: Entry, run: "Run | None") -> dict[str, str]:
     tags = {_NAME_TAG: entry.name, "mlflow.runName": name or entry.name}
     if entry.series.older_code:
         tags[_OLDER_CODE_TAG] = ", ".join(entry.series.older_code)
+    if run is None or not _is_of_this_release(run, entry):
+        tags |= {_BASIS_TAG: entry.basis, _CAVEATS_TAG: entry.caveats}
     return tags
+
+
+def _is_of_this_release(run: "Run", entry: Entry) -> bool:
+    """If so, no trial need be read to know that its curves and caveats are right."""
+    return run.data.tags.get(_BASIS_TAG) == entry.basis
+
+
+def _has_withdrawn_metrics(run: "Run", entry: Entry) -> bool:
+    """Such as release 0.1's `p_resolve` of a single target, or its bound of 6e14."""
+    if _is_of_this_release(run, entry):
+        return False
+    return not run.data.metrics.keys().isdisjoint(entry.undefined_metrics())
 
 
 def _was_renamed(run: "Run", entry: Entry) -> bool:
