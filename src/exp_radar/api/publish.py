@@ -2,9 +2,10 @@
 
 import logging
 import shutil
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import Any
 
 from filelock import FileLock
 
@@ -31,7 +32,9 @@ def lock(runs_dir: Path) -> FileLock:
     return FileLock(runs_dir / ".lock")
 
 
-def publish(runs_dir: Path, study: str, featured: Sequence[Series]) -> bool:
+def publish(
+    runs_dir: Path, study: str, featured: Sequence[Series], metrics: Mapping[str, Any] | None = None
+) -> bool:
     """Draw the report of the `featured` series, and bring MLflow up to date with the whole study.
 
     Trouble with MLflow is only a warning, since the trials are safe; the result is then false.
