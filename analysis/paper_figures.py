@@ -10,7 +10,7 @@ from exp_radar import Radar
 from exp_radar.arrays import power
 from exp_radar.frontend.compression import lfm_pulse, matched_filter
 from exp_radar.frontend.separation import taper
-from exp_radar.report.style import column_figure, legend_below, paper_style, save
+from exp_radar.report.canvas import column_figure, legend_below, paper_style, save
 from exp_radar.simulation.scenarios import Fixed
 from exp_radar.simulation.signals import Waveform
 from exp_radar.simulation.simulator import Simulator

@@ -63,6 +63,12 @@ def _runs_dir(parser: ArgumentParser) -> None:
     )
 
 
+def _style(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--style", type=Path, metavar="FILE", help="your labels, order, colours, axes and size"
+    )
+
+
 def _run(parser: ArgumentParser) -> None:
     parser.add_argument(
         "-m", "--multirun", action="store_true", help="sweep over comma-separated values"
@@ -165,6 +171,13 @@ def _replay(parser: ArgumentParser) -> None:
         "--snr-db", type=number, metavar="DB", help="needed if the config has several"
     )
     parser.add_argument("--save", type=Path, metavar="FILE", help="write the trial's data as .npz")
+    parser.add_argument(
+        "--plot",
+        type=Path,
+        metavar="DIR",
+        help="draw the trial's spatial spectra and convergence here",
+    )
+    _style(parser)
 
 
 def _delete(parser: ArgumentParser) -> None:

@@ -9,10 +9,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from exp_radar.report.canvas import column_figure, legend_below, log_scale
 from exp_radar.report.frame import spelt
 from exp_radar.report.methods import method_style
 from exp_radar.report.panels import Panel, axis_title
-from exp_radar.report.style import column_figure, legend_below, log_scale
 from exp_radar.report.tables import TITLES
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from matplotlib.figure import Figure
 
-from exp_radar.report import curves, grids, latex, style
+from exp_radar.report import canvas, curves, grids, latex
 from exp_radar.report.footnotes import caption_notes
 from exp_radar.report.frame import Results
 from exp_radar.report.panels import Panel
@@ -53,12 +53,12 @@ def write_tables(
 def write_figures(folder: Path, wanted: Sequence[tuple[Panel, str]], titled: bool = True) -> None:
     """Draw each (panel, kind of figure), and write their floats to figures.tex."""
     floats = []
-    with style.paper_style():
+    with canvas.paper_style():
         for panel, kind in wanted:
             if kind == "resolution" and not panel.has_resolution:
                 continue
             stem = f"{panel.file_stem}_{kind}" if titled and panel.title else kind
-            style.save(FIGURES[kind].draw(panel), folder / stem)
+            canvas.save(FIGURES[kind].draw(panel), folder / stem)
             caption = _caption(panel, FIGURES[kind])
             floats.append(latex.figure_float(f"{stem}.pdf", caption, f"{panel.name} {kind}"))
     _write(folder / "figures.tex", "% Needs \\usepackage{graphicx}.\n" + "\n".join(floats))

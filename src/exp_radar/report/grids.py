@@ -10,11 +10,11 @@ from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
+from exp_radar.report.canvas import column_figure
 from exp_radar.report.curves import typical_value
 from exp_radar.report.frame import spelt
 from exp_radar.report.methods import method_style
 from exp_radar.report.panels import Panel, axis_title
-from exp_radar.report.style import column_figure
 
 _SCATTERED_TRIALS = 300
 

@@ -1,40 +1,121 @@
 """How each method looks, and where it stands, in every table and figure."""
 
-from colorsys import hls_to_rgb
+from collections.abc import Mapping, Sequence
 from hashlib import sha256
-from typing import Any
+from typing import Any, NamedTuple
 
-_DASHES = ["-", (0, (4, 1.5)), (0, (1, 1)), (0, (4, 1, 1, 1)), (0, (7, 2)), (0, (3, 1, 1, 1, 1, 1))]
-_BUILT_IN = {
-    "beamformer": ("#7f7f7f", "x", 2),
-    "music": ("#b8860b", "v", 3),
-    "esprit": ("#0173b2", "s", 1),
-    "unitary_esprit": ("#3a9fd6", "D", 2),
-    "propagator": ("#8c564b", "^", 3),
-    "parafac": ("#029e73", "p", 1),
-    "masked_parafac": ("#d55e00", "o", 0),
-    "polyphase": ("#cc56b0", "+", 4),
-    "ml": ("#3b1f8f", "*", 0),
+from exp_radar.report import names
+
+LINES: dict[str, Any] = {
+    "solid": "-",
+    "dashed": (0, (4, 1.5)),
+    "dotted": (0, (1, 1)),
+    "dashdot": (0, (4, 1, 1, 1)),
+    "longdash": (0, (7, 2)),
+    "dashdotdot": (0, (3, 1, 1, 1, 1, 1)),
+    "none": "none",
 }
-_OTHER_MARKERS = "<>hXPd1"
+
+
+class Look(NamedTuple):
+    color: str
+    marker: str
+    line: str
+    filled: bool = False
+
+    def keywords(self) -> dict[str, Any]:
+        """For Matplotlib's `plot`."""
+        return {
+            "color": self.color,
+            "marker": self.marker,
+            "linestyle": LINES[self.line],
+            "markerfacecolor": self.color if self.filled else "none",
+            "markeredgecolor": self.color,
+            "markeredgewidth": 0.7,
+        }
+
+
+_BUILT_IN = {
+    "beamformer": Look("#7f7f7f", "x", "dotted"),
+    "capon": Look("#4d4d4d", "1", "dashed"),
+    "music": Look("#b8860b", "v", "dashdot"),
+    "root_music": Look("#7a7a00", "<", "longdash"),
+    "rd_music": Look("#e6a100", ">", "dashdotdot"),
+    "esprit": Look("#0173b2", "s", "dashed"),
+    "unitary_esprit": Look("#3a9fd6", "D", "dotted"),
+    "hosvd_esprit": Look("#00696e", "d", "dashdotdot"),
+    "propagator": Look("#8c564b", "^", "dashdot"),
+    "iaa": Look("#a50f2d", "P", "longdash"),
+    "omp": Look("#6aa81e", "2", "dashdot"),
+    "parafac": Look("#029e73", "p", "dashed"),
+    "masked_parafac": Look("#d55e00", "o", "solid"),
+    "polyphase": Look("#cc56b0", "+", "longdash"),
+    "ml": Look("#3b1f8f", "*", "solid"),
+    "adaptive_ml": Look("#8f5fe0", "X", "dashed"),
+}
+# The first few are far apart in hue, and alternate between dark and light.
+_COLORS = [
+    "#d7191c", "#1f4e9e", "#e6a100", "#00696e", "#cc56b0", "#6aa81e", "#5c3317", "#3a9fd6",
+    "#8f5fe0", "#4d4d4d", "#d55e00", "#029e73", "#a50f2d", "#7a7a00", "#3b1f8f", "#f0808a",
+]  # fmt: skip
+_OUTLINES = "os^Dv<>pPXd*"
+_SYMBOLS = [(marker, filled) for filled in (False, True) for marker in _OUTLINES]
+_SYMBOLS += [(marker, False) for marker in "x+1234"]
+_DRAWN_LINES = [line for line in LINES if line != "none"]
+
+
+def distinct_looks(wishes: Mapping[str, Sequence[str | None]]) -> dict[str, Look]:
+    """A look for each method, given the colour, marker and line that the user chose, or None.
+
+    What the user chose stands. A built-in keeps its own look, unless the user gave that to
+    another. The rest take the colour farthest from those in use, and the least used marker and
+    line, so that the marker alone tells 30 methods apart, and with the line 180.
+    """
+    colors = {name: color for name, (color, _, _) in wishes.items() if color}
+    symbols = {name: (marker, False) for name, (_, marker, _) in wishes.items() if marker}
+    lines = {name: line for name, (_, _, line) in wishes.items() if line}
+    for name in filter(_BUILT_IN.__contains__, wishes):
+        own = _BUILT_IN[name]
+        if own.color not in colors.values():
+            colors.setdefault(name, own.color)
+        if (own.marker, False) not in symbols.values():
+            symbols.setdefault(name, (own.marker, False))
+        lines.setdefault(name, own.line)
+    for name in wishes:
+        if name not in colors:
+            colors[name] = _farthest_color(list(colors.values()))
+        if name not in symbols:
+            symbols[name] = min(_SYMBOLS, key=list(symbols.values()).count)
+        if name not in lines:
+            twins = [line for other, line in lines.items() if symbols.get(other) == symbols[name]]
+            in_use = list(lines.values())
+            lines[name] = min(_DRAWN_LINES, key=lambda one: (twins.count(one), in_use.count(one)))
+    return {
+        name: Look(colors[name], symbols[name][0], lines[name], symbols[name][1]) for name in wishes
+    }
+
+
+def _farthest_color(in_use: list[str]) -> str:
+    def room(color: str) -> tuple[int, float]:
+        distances = [_distance(color, other) for other in in_use]
+        return -in_use.count(color), min(distances, default=0)
+
+    return max(_COLORS, key=room)
+
+
+def _distance(first: str, second: str) -> float:
+    """Squared, between two #rrggbb, with the channels weighted roughly as the eye does."""
+    channels = zip((2, 4, 3), bytes.fromhex(first[1:]), bytes.fromhex(second[1:]), strict=True)
+    return sum(weight * (one - other) ** 2 for weight, one, other in channels)
 
 
 def method_style(method: str) -> dict[str, Any]:
-    """Depends on the name alone, so a method looks the same in every figure."""
-    hue, shape, pattern = sha256(method.encode()).digest()[:3]
-    channels = (round(255 * part) for part in hls_to_rgb(hue / 256, 0.36, 0.75))
-    other = f"#{bytes(channels).hex()}", _OTHER_MARKERS[shape % 7], pattern % len(_DASHES)
-    colour, marker, dashes = _BUILT_IN.get(method, other)
-    return {
-        "color": colour,
-        "marker": marker,
-        "linestyle": _DASHES[dashes],
-        "markerfacecolor": "none",
-        "markeredgecolor": colour,
-        "markeredgewidth": 0.7,
-    }
+    """Depends on the name alone, for where the other methods are not known."""
+    color = _COLORS[sha256(method.encode()).digest()[0] % len(_COLORS)]
+    return _BUILT_IN.get(method, Look(color, "o", "solid")).keywords()
 
 
 def method_rank(name: str) -> tuple[int, str]:
     """Built-in estimators in the manual's order, then the user's."""
-    return (list(_BUILT_IN).index(name) if name in _BUILT_IN else len(_BUILT_IN)), name
+    built_in = list(names.METHODS)
+    return (built_in.index(name) if name in built_in else len(built_in)), name

@@ -1,6 +1,6 @@
 """Cut results into panels: the rows that can share one table or one figure."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -8,6 +8,7 @@ import pandas as pd
 
 from exp_radar.errors import require
 from exp_radar.report.frame import ABSENT, Results, sort_key, spelt
+from exp_radar.report.styles import Style
 from exp_radar.results.files import digest, file_name
 
 
@@ -22,6 +23,7 @@ class Panel:
     frame: pd.DataFrame
     axes: tuple[str, ...]
     title: str
+    style: Style = field(default_factory=Style)
 
     @property
     def x(self) -> str:
@@ -40,7 +42,7 @@ class Panel:
 
     @property
     def methods(self) -> list[str]:
-        return list(dict.fromkeys(self.frame.method))
+        return self.style.ordered(self.frame.method)
 
     def values(self, key: str) -> list[Any]:
         return sorted(set(self.frame[key]), key=sort_key)
@@ -97,14 +99,15 @@ def axis_title(key: str) -> str:
     return "SNR (dB)" if key == "snr_db" else key
 
 
-def default_panels(results: Results, n_axes: int = 1) -> list[Panel]:
+def default_panels(results: Results, n_axes: int = 1, style: Style | None = None) -> list[Panel]:
     """Each study apart, along SNR and then its swept keys; a study with too few axes has none."""
     panels = []
     for name, frame in results.frame.groupby("study", sort=False):
         study = results.select(frame)
         axes = (varying_axes(study) or ["snr_db"])[:n_axes]
         if len(axes) == n_axes:
-            panels += split(study, axes, f"study={name}" if len(frame) < len(results.frame) else "")
+            prefix = f"study={name}" if len(frame) < len(results.frame) else ""
+            panels += split(study, axes, prefix, style)
     return panels
 
 
@@ -116,7 +119,9 @@ def varying_axes(results: Results) -> list[str]:
     return [*snr, *sorted(swept, key=lambda key: -results.frame[key].nunique())]
 
 
-def split(results: Results, axes: list[str], prefix: str = "") -> list[Panel]:
+def split(
+    results: Results, axes: list[str], prefix: str = "", style: Style | None = None
+) -> list[Panel]:
     frame, owners = results.frame.copy(), results.option_owners
     for key in axes:
         results.check_key(key)
@@ -144,7 +149,8 @@ def split(results: Results, axes: list[str], prefix: str = "") -> list[Panel]:
         rows = _set_older_methods_apart(results, rows)
         for key in set(axes) & owners.keys():
             rows = _repeat_along(rows, key, owners[key])
-        panels.append(Panel(results, rows, tuple(axes), ", ".join(filter(None, [prefix, *labels]))))
+        title = ", ".join(filter(None, [prefix, *labels]))
+        panels.append(Panel(results, rows, tuple(axes), title, style or Style()))
     return panels
 
 

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from exp_radar.arrays import Array
 from exp_radar.model.radar import Radar
-from exp_radar.report.style import paper_style
+from exp_radar.report.canvas import paper_style
 
 _DYNAMIC_RANGE_DB = 60
 
