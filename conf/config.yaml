@@ -7,6 +7,7 @@ defaults:
   - hardware: [none]
   - estimator:
       [beamformer, music, esprit, unitary_esprit, propagator, parafac, masked_parafac, polyphase, ml]
+  - metric: [none]
   - experiment: null
   - override hydra/job_logging: none
   - override hydra/hydra_logging: none

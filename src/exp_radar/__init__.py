@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     from exp_radar.estimators.base import Estimate as Estimate
     from exp_radar.estimators.base import Estimator as Estimator
     from exp_radar.frontend.observation import Observation as Observation
+    from exp_radar.metrics.metric import Metric as Metric
+    from exp_radar.metrics.rows import TrialRows as TrialRows
     from exp_radar.model.codes import Code as Code
     from exp_radar.model.radar import Radar as Radar
     from exp_radar.model.scene import Scene as Scene
@@ -28,11 +30,13 @@ _HOMES = {
     "Estimator": "estimators.base",
     "Hardware": "simulation.hardware",
     "InputError": "errors",
+    "Metric": "metrics.metric",
     "Noise": "simulation.noise",
     "Observation": "frontend.observation",
     "Radar": "model.radar",
     "Scenario": "simulation.scenarios",
     "Scene": "model.scene",
+    "TrialRows": "metrics.rows",
     "check_plugin": "study.contract",
     "estimate_capture": "api.capture",
     "run_study": "api.study",

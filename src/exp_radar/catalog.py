@@ -7,10 +7,10 @@ from pathlib import Path
 from exp_radar import limits
 from exp_radar.errors import InputError, require
 
-PLUGIN_GROUPS = ("estimator", "scenario", "code", "noise", "hardware", "signal")
+PLUGIN_GROUPS = ("estimator", "scenario", "code", "noise", "hardware", "signal", "metric")
 GROUPS = ("experiment", *PLUGIN_GROUPS)
 #: Groups from which several can be chosen at once; each file nests its content under a name.
-LIST_GROUPS = ("estimator", "hardware")
+LIST_GROUPS = ("estimator", "hardware", "metric")
 
 _PACKAGE = Path(__file__).resolve().parent
 # A wheel carries conf/ inside the package; an editable install reads the checkout's.

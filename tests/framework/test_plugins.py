@@ -19,7 +19,7 @@ def test_the_built_ins_keep_the_contract(cli):
 
 
 def test_the_worked_example_is_checked_and_reaches_workers(cli):
-    assert "5 of 5 plugins" in cli("check", *EXAMPLE).out
+    assert "6 of 6 plugins" in cli("check", *EXAMPLE).out
     cli("run", *EXAMPLE, "experiment=mine", "trials=4", "snr_db=10", "n_jobs=2", "track=false")
     table = cli.csv()
     assert table.estimator.tolist() == ["ml", "clean"]

@@ -10,7 +10,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from exp_radar.api.settings import compose
+from exp_radar.config.schema import Config
 from exp_radar.errors import InputError, require
+from exp_radar.metrics.metric import NamedMetric
 from exp_radar.metrics.summary import HEADLINES, Point, headlines
 from exp_radar.results.series import Series
 from exp_radar.results.store import read_study
@@ -42,14 +44,17 @@ def run_study(
     """
     from exp_radar.report.frame import Results
 
-    studies = [config.build_study() for config in compose(overrides, config_dir, settings)]
+    configs = compose(overrides, config_dir, settings)
+    studies = [config.build_study() for config in configs]
     with Command(guarded=False) as command:
+        for config in configs:
+            command.choose_metrics(config)
         command.begin(studies)
         for study in studies:
             command.execute(study)
         curves = command.gather(command.finished)
         command.publish(studies)
-    return Results.of(curves).table()
+    return Results.of(curves, metrics=command.metrics).table()
 
 
 class Command:
@@ -61,6 +66,9 @@ class Command:
 
     def __init__(self, guarded: bool) -> None:
         self.finished: list[tuple[Study, str]] = []
+        #: The user's metrics, of all jobs together.
+        self.metrics: list[NamedMetric] = []
+        self._metric_options: dict[str, dict[str, Any]] = {}
         self._session = Session(owns_process=guarded)
         self._unfinished: dict[str, None] = {}
         self._advice = ""
@@ -81,7 +89,17 @@ class Command:
 
     def __getstate__(self) -> dict[str, Any]:
         """For a launcher's other processes."""
-        return vars(self) | {"_cleanup": ExitStack()}
+        return vars(self) | {"_cleanup": ExitStack(), "metrics": []}
+
+    def choose_metrics(self, config: Config) -> None:
+        for name, plugin in config.plugins("metric").items():
+            options = identity.describe(plugin)
+            if name not in self._metric_options:
+                self.metrics.append(NamedMetric(name, plugin))
+            require(
+                self._metric_options.setdefault(name, options) == options,
+                f"the options of metric.{name} cannot be swept: give each variant its own name",
+            )
 
     def begin(self, studies: Sequence[Study]) -> None:
         if studies:

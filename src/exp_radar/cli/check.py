@@ -6,7 +6,8 @@ from exp_radar import catalog
 from exp_radar.config.composer import Composer
 from exp_radar.config.overrides import key_of, literal
 from exp_radar.errors import require, unknown
-from exp_radar.study.contract import check_plugin
+from exp_radar.metrics.metric_contract import metric_problems
+from exp_radar.study.contract import Finding, check_plugin
 
 
 def main(arguments: Namespace) -> int:
@@ -21,7 +22,10 @@ def main(arguments: Namespace) -> int:
             else {config.choices[group]: config.plugin(group)}
         )
         for name, plugin in plugins.items():
-            findings = check_plugin(plugin)
+            if group == "metric":
+                findings = [Finding(*item) for item in metric_problems(plugin, name).items()]
+            else:
+                findings = check_plugin(plugin)
             passed = [finding.check for finding in findings if finding.problem is None]
             verdict = "ok  " if len(passed) == len(findings) else "FAIL"
             print(f"{verdict} {group}={name}: passed {', '.join(passed) or 'nothing'}")

@@ -10,6 +10,7 @@ from exp_radar.api.study import Command, objective, require_work
 from exp_radar.config.composer import Composer
 from exp_radar.config.job import Job
 from exp_radar.errors import require
+from exp_radar.metrics.metric import NamedMetric
 
 if TYPE_CHECKING:
     from exp_radar.report.frame import Curves
@@ -27,6 +28,7 @@ class _Task:
 
     def __call__(self, job: Job) -> float:
         study = job.config.build_study()
+        self.command.choose_metrics(job.config)
         label = " ".join(override for override in job.overrides if override not in self.shared)
         self.command.execute(study, label, self.replay(job))
         return objective(study)
@@ -52,12 +54,14 @@ def main(arguments: Namespace) -> None:
         task = _Task(command, flags, shared)
         # Built first, so that a mistake in the last job stops the sweep before its first trial.
         planned = [(job.config.build_study(), task.replay(job)) for job in jobs]
+        for job in jobs:
+            command.choose_metrics(job.config)
         command.begin([study for study, _ in planned])
         composer.launch(arguments.overrides, arguments.multirun, task)
         # A launcher's other processes leave `finished` empty, and MLflow to this one.
         if done := command.finished or planned:
             require_work([study for study, _ in done])
-            _print(command.gather(done))
+            _print(command.gather(done), command.metrics)
             command.publish([study for study, _ in done])
         else:
             log.info(
@@ -65,7 +69,7 @@ def main(arguments: Namespace) -> None:
             )
 
 
-def _print(curves: "Curves") -> None:
+def _print(curves: "Curves", metrics: list[NamedMetric]) -> None:
     # pandas loads only now, so that a mistake is reported and the first trial starts sooner.
     from exp_radar.report.frame import Results
     from exp_radar.report.panels import default_panels
@@ -73,4 +77,4 @@ def _print(curves: "Curves") -> None:
     from exp_radar.report.terminal import print_tables
 
     if curves:
-        print_tables(summary_tables(default_panels(Results.of(curves))))
+        print_tables(summary_tables(default_panels(Results.of(curves, metrics=metrics))))

@@ -142,8 +142,8 @@ def _spell_choice(override: str, loader: ConfigLoader) -> str:
     key, equals, value = override.partition("=")
     group = key_of(override)
     if key.startswith("~"):
-        if group == "hardware" and not equals:
-            return "hardware=none"
+        if group in ("hardware", "metric") and not equals:
+            return f"{group}=none"
         if group not in catalog.PLUGIN_GROUPS:
             return override
         require(

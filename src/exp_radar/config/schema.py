@@ -12,6 +12,7 @@ from exp_radar.config.typed import build_plugin, call, locate
 from exp_radar.errors import InputError, require, unknown
 from exp_radar.estimators.base import Estimator
 from exp_radar.frontend.separation import Window
+from exp_radar.metrics.metric import Metric, NamedMetric
 from exp_radar.metrics.summary import HEADLINES
 from exp_radar.model.codes import Code
 from exp_radar.model.radar import Radar
@@ -30,6 +31,7 @@ _BASES = {
     "noise": Noise,
     "hardware": Hardware,
     "signal": Signal,
+    "metric": Metric,
 }
 
 
@@ -69,6 +71,7 @@ class Config:
     noise: object
     estimator: object = None
     hardware: object = None
+    metric: object = None
     #: The name under which each group's plugin was chosen; not a key.
     choices: dict[str, str] = field(default_factory=dict, init=False)
     #: The command's working folder, which `hydra.job.chdir` may have left since; not a key.
@@ -94,6 +97,9 @@ class Config:
         return {
             str(n): build_plugin(f"{group}.{n}", node, _BASES[group]) for n, node in nodes.items()
         }
+
+    def metrics(self) -> list[NamedMetric]:
+        return [NamedMetric(name, plugin) for name, plugin in self.plugins("metric").items()]
 
     def build_radar(self, **sizes: int) -> Radar:
         """`sizes` stand in for those that the config leaves open."""

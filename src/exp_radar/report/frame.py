@@ -1,9 +1,9 @@
 """Summaries of several series in one table, with a column for each key in which they differ."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import asdict, dataclass, fields, replace
+from dataclasses import asdict, dataclass, field, fields, replace
 from typing import Any
 
 import pandas as pd
@@ -11,17 +11,20 @@ import yaml
 
 from exp_radar import catalog
 from exp_radar.errors import require, unknown
+from exp_radar.metrics.caveats.caveat import ACCURACY, Caveat
+from exp_radar.metrics.metric import NamedMetric
 from exp_radar.metrics.rows import TrialRows
 from exp_radar.metrics.summary import Point, headlines, is_always_resolved
 from exp_radar.report.methods import method_rank
 from exp_radar.results.caveats import caveats_of
+from exp_radar.results.metric_values import metric_values
 from exp_radar.results.series import Series
 
 Curves = Sequence[tuple[Series, list[Point]]]
 
 #: Stands for a key that a series does not have, such as another estimator's option.
 ABSENT = ""
-METRICS = [field.name for field in fields(Point)][1:]
+METRICS = [column.name for column in fields(Point)][1:]
 # Scripts may count the CSV's columns, so those that came later stand at its end.
 _LATER_METRICS = METRICS[METRICS.index("p_success") :]
 
@@ -35,9 +38,15 @@ class Results:
     keys: list[str]
     #: The filters that were applied, which captions must still state.
     conditions: tuple[str, ...] = ()
+    #: The title of each of the user's metrics, by the name of its column.
+    titles: Mapping[str, str] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, curves: Curves, with_code_version: bool = False) -> "Results":
+    def of(
+        cls, curves: Curves, with_code_version: bool = False, metrics: Sequence[NamedMetric] = ()
+    ) -> "Results":
+        """Each of `metrics` becomes a column, with NAME_low and NAME_high if it has intervals."""
+        titles = {metric.name: metric.title for metric in metrics}
         settings = settings_frame([series for series, _ in curves])
         if with_code_version:
             settings["code_version"] = [series.code_version for series, _ in curves]
@@ -51,14 +60,16 @@ class Results:
                 "resolution_snr_db": headlines(points)["resolution_snr_db"],
                 "resolution_snr_is_limit": is_always_resolved(points),
             }
-            for point in points:
+            own_columns = metric_values(series, points, metrics)
+            for place, point in enumerate(points):
                 rows = series.rows(point.snr_db, count=point.trials)
-                caveats = {"caveats": tuple(caveats_of(series, rows))}
-                records.append(whole_curve | entry | asdict(point) | caveats)
+                caveats = tuple(_extended(caveat, titles) for caveat in caveats_of(series, rows))
+                own = {name: values[place] for name, values in own_columns.items()}
+                records.append(whole_curve | entry | asdict(point) | own | {"caveats": caveats})
         frame = pd.DataFrame(records, dtype=object)
-        numeric = dict.fromkeys(["snr_db", "resolution_snr_db", *METRICS], float)
-        frame = frame.astype(numeric | {"trials": int, "failures": int})
-        everything = cls(frame, {series.id: series for series, _ in curves}, keys)
+        numeric = ["snr_db", "resolution_snr_db", *METRICS, *_with_intervals(titles, frame)]
+        frame = frame.astype(dict.fromkeys(numeric, float) | {"trials": int, "failures": int})
+        everything = cls(frame, {series.id: series for series, _ in curves}, keys, titles=titles)
         order = frame[["study", *everything.swept, "estimator", "snr_db"]].to_dict("split")["data"]
         ranks = [(*map(sort_key, row[:-2]), method_rank(row[-2]), row[-1]) for row in order]
         return everything.select(frame.iloc[sorted(range(len(ranks)), key=ranks.__getitem__)])
@@ -127,6 +138,8 @@ class Results:
         ]
         table = self.frame[columns].copy()
         table["caveats"] = ["; ".join(map(str, caveats)) for caveats in self.frame.caveats]
+        for name in _with_intervals(self.titles, self.frame):
+            table[name] = self.frame[name]
         for key in ("study", "estimator", "bound", *self.swept):
             table[key] = table[key].map(lambda value: None if value == ABSENT else value)
         return table.infer_objects()
@@ -134,6 +147,18 @@ class Results:
     def trials(self, row: Any) -> TrialRows:
         """The trials that one row of `frame` summarises."""
         return self.series[row["series"]].rows(row["snr_db"], count=row["trials"])
+
+
+def _extended(caveat: Caveat, names: Iterable[str]) -> Caveat:
+    """What casts doubt on every measure of accuracy does so on the user's metrics too."""
+    if caveat.metrics >= ACCURACY:
+        return replace(caveat, metrics=caveat.metrics.union(names))
+    return caveat
+
+
+def _with_intervals(names: Iterable[str], frame: pd.DataFrame) -> list[str]:
+    columns = (name + end for name in names for end in ("", "_low", "_high"))
+    return [column for column in columns if column in frame]
 
 
 def sort_key(value: Any) -> tuple[bool, Any]:

@@ -14,7 +14,7 @@ from exp_radar.metrics.caveats.scores import FAILED
 from exp_radar.metrics.statistics import RESOLVED_SHARE, threshold_snr
 from exp_radar.report import digits
 from exp_radar.report.footnotes import concerning, footnotes
-from exp_radar.report.frame import spelt
+from exp_radar.report.frame import Results, spelt
 from exp_radar.report.panels import Panel, axis_title
 from exp_radar.report.ranking import RANKED, leaders
 
@@ -83,12 +83,18 @@ class Table:
         return footnotes(caveat for row in self.rows for cell in row for caveat in cell.caveats)
 
 
+def metric_titles(results: Results) -> dict[str, str]:
+    """Every metric that a table or figure can show, built in or the user's, with its title."""
+    return {**TITLES, **results.titles}
+
+
 def metric_tables(panel: Panel, metrics: Sequence[str] | None = None) -> list[Table]:
     """One table per metric, with a column per method, and then the overview."""
-    metrics = metrics or [_shown(panel, metric) for metric in DEFAULT_METRICS]
+    titles = metric_titles(panel.results)
+    metrics = metrics or [_shown(panel, m) for m in (*DEFAULT_METRICS, *panel.results.titles)]
     for metric in metrics:
-        if metric not in TITLES:
-            raise unknown("metric", metric, TITLES)
+        if metric not in titles:
+            raise unknown("metric", metric, titles)
     rows: dict[str, list[list[Cell]]] = {metric: [] for metric in metrics}
     for value in panel.values(panel.x):
         here = panel.at(value)
@@ -108,7 +114,7 @@ def metric_tables(panel: Panel, metrics: Sequence[str] | None = None) -> list[Ta
     for metric, body in rows.items():
         bound = [panel.bound_name(panel.frame)] if metric in _BOUNDS else []
         within = f" ({_success(panel)})" if metric == "p_success" else ""
-        caption = f"{TITLES[metric]}{within}: {panel.description()}"
+        caption = f"{titles[metric]}{within}: {panel.description()}"
         header = [axis_title(panel.x), *panel.methods, *bound]
         tables.append(Table(f"{panel.name} {metric}", caption, header, body, _notes(panel, metric)))
     return [*tables, *_overview(panel)]

@@ -1,0 +1,2 @@
+# Only the built-in metrics, which every report has
+{}
