@@ -11,8 +11,8 @@ if TYPE_CHECKING:
     from exp_radar.api.capture import estimate_capture as estimate_capture
     from exp_radar.api.study import run_study as run_study
     from exp_radar.errors import InputError as InputError
-    from exp_radar.estimators.base import Estimate as Estimate
-    from exp_radar.estimators.base import Estimator as Estimator
+    from exp_radar.estimation.base import Estimate as Estimate
+    from exp_radar.estimation.base import Estimator as Estimator
     from exp_radar.frontend.observation import Observation as Observation
     from exp_radar.metrics.metric import Metric as Metric
     from exp_radar.metrics.rows import TrialRows as TrialRows
@@ -26,8 +26,8 @@ if TYPE_CHECKING:
 
 _HOMES = {
     "Code": "model.codes",
-    "Estimate": "estimators.base",
-    "Estimator": "estimators.base",
+    "Estimate": "estimation.base",
+    "Estimator": "estimation.base",
     "Hardware": "simulation.hardware",
     "InputError": "errors",
     "Metric": "metrics.metric",

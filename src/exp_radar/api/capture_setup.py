@@ -21,7 +21,7 @@ from exp_radar.captures.variable import Variable
 from exp_radar.config.overrides import key_of
 from exp_radar.config.schema import Config
 from exp_radar.errors import InputError, require
-from exp_radar.estimators.base import Estimator
+from exp_radar.estimation.base import Estimator
 from exp_radar.model.radar import Radar
 from exp_radar.plugin import ready
 

@@ -10,7 +10,7 @@ from exp_radar import catalog, limits
 from exp_radar.config.keys import Takes
 from exp_radar.config.typed import build_plugin, call, locate
 from exp_radar.errors import InputError, require, unknown
-from exp_radar.estimators.base import Estimator
+from exp_radar.estimation.base import Estimator
 from exp_radar.frontend.separation import Window
 from exp_radar.metrics.metric import Metric, NamedMetric
 from exp_radar.metrics.summary import HEADLINES

@@ -1,5 +1,8 @@
 """The built-in estimators. docs/estimators.md says which to choose."""
 
+import sys
+from importlib import import_module
+
 from exp_radar.estimators.beamformer import Beamformer
 from exp_radar.estimators.esprit import Esprit
 from exp_radar.estimators.masked_parafac import MaskedParafac
@@ -21,3 +24,17 @@ __all__ = [
     "Propagator",
     "UnitaryEsprit",
 ]
+
+# Release 0.1 kept these modules here, and users' imports and pickles may name them.
+_MOVED = {
+    "assessment": "estimators.ml.assessment",
+    "base": "estimation.base",
+    "beam_peaks": "estimation.beam_peaks",
+    "ml_greedy": "estimators.ml.greedy",
+    "ml_refine": "estimators.ml.refine",
+    "ml_search": "estimators.ml.search",
+    "order": "estimators.ml.order",
+    "requirements": "estimation.requirements",
+}
+for _name, _home in _MOVED.items():
+    globals()[_name] = sys.modules[f"{__name__}.{_name}"] = import_module(f"exp_radar.{_home}")

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from exp_radar.estimators import beam_peaks
-from exp_radar.estimators.base import BatchEstimator, Estimate
+from exp_radar.estimation import beam_peaks
+from exp_radar.estimation.base import BatchEstimator, Estimate
 from exp_radar.frontend.observation import Observation
 from exp_radar.model.radar import Radar
 

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 from exp_radar.arrays import Array
-from exp_radar.estimators import requirements
-from exp_radar.estimators.base import BatchEstimator, Estimate
+from exp_radar.estimation import requirements
+from exp_radar.estimation.base import BatchEstimator, Estimate
 from exp_radar.frontend.observation import Observation
 from exp_radar.model.radar import Radar
 from exp_radar.numerics.subspace import dominant_subspace, joint_eigenvalues, shift_operator

@@ -9,8 +9,8 @@ from scipy.sparse.csgraph import connected_components
 
 from exp_radar.arrays import Array, adjoint, cache_sized_slices, power
 from exp_radar.errors import unknown
-from exp_radar.estimators import requirements
-from exp_radar.estimators.base import Estimate
+from exp_radar.estimation import requirements
+from exp_radar.estimation.base import Estimate
 from exp_radar.estimators.parafac import Parafac
 from exp_radar.frontend.observation import Observation
 from exp_radar.model.radar import Radar

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from exp_radar.estimators import beam_peaks, requirements
-from exp_radar.estimators.base import BatchEstimator, Estimate
+from exp_radar.estimation import beam_peaks, requirements
+from exp_radar.estimation.base import BatchEstimator, Estimate
 from exp_radar.estimators.esprit import shift_sines, snapshots
 from exp_radar.frontend.observation import Observation
 from exp_radar.model.radar import Radar

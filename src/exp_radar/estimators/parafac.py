@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 from exp_radar import limits
 from exp_radar.errors import require
-from exp_radar.estimators import requirements
-from exp_radar.estimators.base import BatchEstimator, Estimate
+from exp_radar.estimation import requirements
+from exp_radar.estimation.base import BatchEstimator, Estimate
 from exp_radar.frontend.observation import Observation
 from exp_radar.model.radar import Radar
 from exp_radar.numerics import cp

@@ -7,8 +7,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
 from exp_radar.arrays import Array, adjoint, power
-from exp_radar.estimators import requirements
-from exp_radar.estimators.base import BatchEstimator, Estimate
+from exp_radar.estimation import requirements
+from exp_radar.estimation.base import BatchEstimator, Estimate
 from exp_radar.frontend.observation import Observation
 from exp_radar.model.radar import Radar
 from exp_radar.model.response import Response, correlate, gram

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from exp_radar.arrays import Array, adjoint
-from exp_radar.estimators import requirements
-from exp_radar.estimators.base import BatchEstimator, Estimate
+from exp_radar.estimation import requirements
+from exp_radar.estimation.base import BatchEstimator, Estimate
 from exp_radar.frontend.observation import Observation
 from exp_radar.model.radar import Radar
 from exp_radar.numerics.subspace import dominant_subspace, least_squares

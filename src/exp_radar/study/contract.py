@@ -10,7 +10,7 @@ import numpy as np
 
 from exp_radar.arrays import Array, power
 from exp_radar.errors import InputError
-from exp_radar.estimators.base import Estimator
+from exp_radar.estimation.base import Estimator
 from exp_radar.frontend.observation import Observation
 from exp_radar.metrics.scoring import pair
 from exp_radar.model.codes import Code, Ddma

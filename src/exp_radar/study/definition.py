@@ -11,8 +11,8 @@ from typing import Any, Literal
 
 from exp_radar import limits
 from exp_radar.errors import describe, require, witnessed
-from exp_radar.estimators.base import Estimator
 from exp_radar.results.caveats import scene_warnings
+from exp_radar.estimation.base import Estimator
 from exp_radar.results.code_versions import ESTIMATOR, SIMULATION, Version, revision_of
 from exp_radar.results.files import digest
 from exp_radar.results.series import Series

@@ -8,7 +8,7 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from exp_radar.errors import InputError
-from exp_radar.estimators.base import Estimator
+from exp_radar.estimation.base import Estimator
 from exp_radar.study.failures import AbandonedError
 from exp_radar.study.lifetime import die_with_parent
 from exp_radar.study.parcels import Parcel

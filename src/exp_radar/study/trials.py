@@ -8,7 +8,7 @@ import numpy as np
 
 from exp_radar.arrays import Array
 from exp_radar.errors import InputError, describe
-from exp_radar.estimators.base import Estimate, Estimator
+from exp_radar.estimation.base import Estimate, Estimator
 from exp_radar.frontend.observation import Observation
 from exp_radar.metrics import scoring
 from exp_radar.metrics.rows import TrialRows

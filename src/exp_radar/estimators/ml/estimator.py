@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from exp_radar import limits
-from exp_radar.estimators import requirements
-from exp_radar.estimators.base import BatchEstimator, Estimate
-from exp_radar.estimators.ml_greedy import Greedy
-from exp_radar.estimators.ml_refine import ROUGH, least_squares_problem
-from exp_radar.estimators.ml_search import Search, grid_sizes
+from exp_radar.estimation import requirements
+from exp_radar.estimation.base import BatchEstimator, Estimate
+from exp_radar.estimators.ml.greedy import Greedy
+from exp_radar.estimators.ml.refine import ROUGH, least_squares_problem
+from exp_radar.estimators.ml.search import Search, grid_sizes
 from exp_radar.estimators.polyphase import Polyphase
 from exp_radar.frontend.observation import Observation
 from exp_radar.model.radar import Radar

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from exp_radar.arrays import Array, energy, power
-from exp_radar.estimators.base import Estimate
-from exp_radar.estimators.ml_refine import FINE, least_squares_problem, refine
+from exp_radar.estimation.base import Estimate
+from exp_radar.estimators.ml.refine import FINE, least_squares_problem, refine
 from exp_radar.frontend.observation import Observation
 from exp_radar.model.response import Response
 from exp_radar.model.scene import Scene

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from exp_radar.arrays import Array, cache_sized_slices, energy, power
-from exp_radar.estimators.ml_refine import FINE, ROUGH, Fit, refine
-from exp_radar.estimators.ml_search import Search
+from exp_radar.estimators.ml.refine import FINE, ROUGH, Fit, refine
+from exp_radar.estimators.ml.search import Search
 from exp_radar.model.response import Response
 
 _RIVAL_STEPS = 3

@@ -3,7 +3,7 @@
 import numpy as np
 
 from exp_radar.arrays import Array, cache_sized_slices, power
-from exp_radar.estimators import requirements
+from exp_radar.estimation import requirements
 from exp_radar.model.radar import Radar
 from exp_radar.numerics.ascent import climb
 from exp_radar.numerics.peaks import highest_peaks

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from exp_radar.arrays import Array, energy, power
-from exp_radar.estimators.ml_greedy import Greedy
-from exp_radar.estimators.ml_refine import least_squares_problem
-from exp_radar.estimators.ml_search import Search
+from exp_radar.estimators.ml.greedy import Greedy
+from exp_radar.estimators.ml.refine import least_squares_problem
+from exp_radar.estimators.ml.search import Search
 from exp_radar.frontend.observation import Observation
 from exp_radar.model.response import Response, gram
 

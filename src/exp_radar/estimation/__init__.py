@@ -1,0 +1,1 @@
+"""What the estimators share: their contract, their requirements and their searches."""
