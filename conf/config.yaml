@@ -26,6 +26,7 @@ radar:
   rx_spacing: null  # 0.5 wavelengths
   tx_positions: null
   rx_positions: null
+  geometry: null  # bistatic; or monostatic
   carrier_hz: null
   prf_hz: null
   sample_rate_hz: null

@@ -14,6 +14,8 @@ from exp_radar.study import bounds, trials
 FILE = Path(__file__).parent / "data" / "golden_trials.jsonl"
 SNRS_DB, TRIALS = (-8, 15), range(2)
 _ESPRIT = "estimator=esprit"
+_PLANAR = "radar.geometry=monostatic radar.tx_positions=[[0,0],[0,0.5],[0.5,1]]"
+_PASSIVE = "signal=orthogonal radar.n_tx=1 scenario.fluctuation=swerling2"
 #: Those that name no estimator run all that can.
 CASES = [
     "scenario=separated",
@@ -24,6 +26,10 @@ CASES = [
     "code=random estimator=ml",
     "code.empty_bands=2 estimator=[polyphase,ml,esprit]",
     "estimator=masked_parafac estimator.masked_parafac.readout=column",
+    "estimator=ml radar.geometry=monostatic radar.n_tx=3 radar.tx_spacing=2 radar.n_rx=4",
+    f"estimator=ml {_PLANAR} scenario=random",
+    "estimator=ml signal=orthogonal radar.n_pulses=20 radar.n_tx=3 radar.n_rx=4",
+    f"estimator=ml {_PASSIVE} scenario.correlation=0.5",
     f"{_ESPRIT} signal=waveform radar.pulse_duration_s=1e-6",
     f"{_ESPRIT} scenario.fluctuation=swerling2",
     *(f"{_ESPRIT} noise={name}" for name in ("correlated", "unequal", "clutter", "heavy_tailed")),
@@ -49,7 +55,7 @@ def computed(study, estimator):
         attempts = trials.attempt(study.estimators[estimator], batch, simulator.n_targets)
         bound = bounds.bound(simulator, truth, snr_db)
         rows = trials.score(TRIALS, truth, bound, attempts, simulator.radar)
-        names = "true_dod_deg", "true_doa_deg", "dod_deg", "doa_deg", "crb_dod_deg", "crb_doa_deg"
+        names = [prefix + angle for prefix in ("true_", "", "crb_") for angle in rows.angles]
         columns = [getattr(rows, name) for name in (*names, "doppler")]
         table += np.column_stack([*columns, rows.resolved, rows.outlier]).tolist()
     return np.array(table)

@@ -13,6 +13,7 @@ from support import COMMAND, QUICK, ROOT, process, stored_angles, write
 from exp_radar import InputError, Radar, run_study
 from exp_radar.estimators import MaskedParafac, MaximumLikelihood
 from exp_radar.model.codes import Tdm
+from exp_radar.results.chunks import FORMAT_VERSION
 
 TWO = ("trials=30", "snr_db=[0,5]", "estimator=[parafac,ml]", "track=false")
 
@@ -97,7 +98,7 @@ def test_rows_describe_themselves(cli):
 def test_a_newer_format_is_refused_and_left_alone(cli):
     cli("run", *QUICK)
     path = next(Path("runs/trials").rglob("series.json"))
-    newer = json.dumps(json.loads(path.read_text()) | {"format_version": 2})
+    newer = json.dumps(json.loads(path.read_text()) | {"format_version": FORMAT_VERSION + 1})
     path.write_text(newer)
     assert "upgrade exp-radar" in cli.error("report")
     assert "upgrade exp-radar" in cli.error("run", *QUICK)

@@ -129,7 +129,7 @@ def test_separate_transmitters_have_no_band_and_no_code_to_destroy():
 @pytest.mark.parametrize("n_pulses", [72, 80])
 def test_the_filter_passes_half_the_power_at_its_stated_edges(code, n_pulses):
     radar = Radar(code=code, n_pulses=n_pulses)
-    reach = Reach(radar.tx, radar.rx, n_pulses, 0.5, 0, radar.n_snapshots)
+    reach = Reach(radar.directions, n_pulses, 0.5, 0, radar.n_snapshots)
     for edge in reach.filter_edges:
         tone = np.exp(2j * np.pi * edge * np.arange(n_pulses))[None]
         passed = separate(tone, np.ones((1, n_pulses)), radar.n_snapshots)

@@ -192,7 +192,7 @@ class ReceiversOnly(GainPhase):
 )
 def test_the_bound_has_its_name(options, kind, caveats):
     simulator = Simulator(**{"radar": Radar(), "scenario": SEPARATED, **options})
-    assert (bounds.bound_kind(simulator), simulator.bound_caveats()) == (kind, caveats)
+    assert (bounds.bound_kind(simulator), bounds.bound_caveats(simulator)) == (kind, caveats)
 
 
 def test_matches_the_closed_form_for_one_target():

@@ -13,6 +13,7 @@ from exp_radar.simulation.noise import Clutter, Correlated, HeavyTailed, Unequal
 from exp_radar.simulation.scenarios import Fixed, Random
 from exp_radar.simulation.signals import Paper, Physical, Waveform
 from exp_radar.simulation.simulator import Simulator
+from exp_radar.study.bounds import bound_caveats
 
 SMALL = Radar(n_tx=2, n_rx=4, n_pulses=16)
 SILENT = Fixed(0, 0, 0, power_db=-300)
@@ -242,6 +243,4 @@ def test_hardware_errors_leave_the_noise_and_scene_as_they_were():
     ],
 )
 def test_the_bound_says_when_it_is_only_a_reference(options, is_exact):
-    assert (
-        not Simulator(Radar(), **{"scenario": SEPARATED, **options}).bound_caveats()
-    ) == is_exact
+    assert (not bound_caveats(Simulator(Radar(), **{"scenario": SEPARATED, **options}))) == is_exact

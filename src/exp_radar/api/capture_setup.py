@@ -70,6 +70,11 @@ def open_recording(
     names = axes.split(",") if isinstance(axes, str) else list(axes or ())
     config, *others = compose(overrides, config_dir, {"estimator": "ml", **settings})
     require(not others, "a recording takes one value for each key; write a list as [a,b]")
+    require(
+        config.choices["signal"] != "orthogonal",
+        "recordings are of slow-time radars, and take no signal=orthogonal. Give such snapshots to "
+        "an estimator from Python",
+    )
     require(path or np.asarray(source).dtype.kind in "iufc", "the capture must be a numeric array")
     with (
         open_variable(path, var, len(names) or None)
@@ -108,6 +113,7 @@ def _fit_radar(config: Config, capture: Capture, full_rate: bool) -> Radar:
             sizes["n_pulses"] = ceil(length / config.plugin("code").channel_width(n_tx) - 1e-3)
     assumed = _transmitters(config) or ({"n_tx": 1} if length == 1 or capture.has("tx") else {})
     radar = config.build_radar(**assumed | sizes)
+    require(not radar.is_planar, "a recording takes linear arrays; give the positions along x")
     for name, size in sizes.items():
         decimated = name == "n_pulses" and n_tx > 1 and not full_rate
         require(

@@ -2,7 +2,7 @@
 
 import logging
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -37,14 +37,17 @@ class CellSolver:
         if not (count := self._count(observation)):
             return []
         estimate = self.estimator.estimate(observation, count)
-        angles = np.array([estimate.dod_deg, estimate.doa_deg], dtype=float)
-        measured = np.array([radar.n_tx > 1, radar.n_rx > 1])
-        if angles.shape != (2, count) or not np.isfinite(angles[measured]).all():
+        names = radar.directions.angles
+        measured = np.isin(names, radar.directions.measured)
+        angles = np.full((len(names), count), np.nan)
+        for row in np.flatnonzero(measured):
+            if np.shape(values := getattr(estimate, names[row])) == (count,):
+                angles[row] = values
+        if not np.isfinite(angles[measured]).all():
             require(not self.is_only_cell, f"{self.name} did not find {count} targets; try fewer")
             self.doubts[f"{self.name} failed, and the cell is left out"] += 1
             return []
-        angles[~measured] = np.nan
-        fit = assess(observation, estimate)
+        fit = assess(observation, replace(estimate, **dict(zip(names, angles, strict=True))))
         std = cramer_rao_std(fit.response, fit.scene, fit.noise_power)
         if np.isinf(std[:-1][np.abs(angles) != 90]).any() or np.isinf(std[-1]).any():
             self.doubts["some targets cannot be told apart; ask for fewer"] += 1
@@ -89,20 +92,18 @@ class CellSolver:
 def _records(
     angles: Array, estimate: Estimate, fit: Assessment, std: Array
 ) -> list[dict[str, Any]]:
-    doppler = np.full(angles.shape[1], np.nan)
+    names, doppler = fit.response.geometry.angles, np.full(angles.shape[1], np.nan)
     if estimate.doppler is not None and fit.response.n_instants > 1:
         doppler = np.asarray(estimate.doppler, dtype=float)
     with np.errstate(divide="ignore", invalid="ignore"):
         snr_db = 10 * np.log10(power(fit.scene.gain) / fit.noise_power)
     return [
         {
-            "dod_deg": angles[0, k],
-            "doa_deg": angles[1, k],
+            **{name: angles[row, k] for row, name in enumerate(names)},
+            **{name.replace("_deg", "_std_deg"): std[row, k] for row, name in enumerate(names)},
             "doppler": doppler[k],
             "snr_db": snr_db[k],
-            "dod_std_deg": std[0, k],
-            "doa_std_deg": std[1, k],
-            "doppler_std": np.nan if np.isnan(doppler[k]) else std[2, k] / fit.pulses_per_instant,
+            "doppler_std": np.nan if np.isnan(doppler[k]) else std[-1, k] / fit.pulses_per_instant,
             "unexplained": fit.unexplained,
         }
         for k in np.argsort(-np.abs(fit.scene.gain))

@@ -36,18 +36,19 @@ class Replay:
         with witnessed(f"estimator.{estimator}"):
             estimate = solve(self.batch)
         bound = bounds.bound(simulator, self.truth, self.snr_db)
-        attempts = trials.checked(estimate, 1, n_targets)
+        attempts = trials.checked(estimate, self.batch, n_targets)
         return trials.score([self.trial], self.truth, bound, attempts, simulator.radar)
 
     def save(self, path: Path) -> None:
         """Write the data, with what `exp-radar estimate` needs to read it back."""
         simulator, radar = self.study.simulator, self.study.simulator.radar
-        variable = "pulses" if self.batch.has_pulses else "restored"
+        variable = "channels" if radar.is_orthogonal else "restored"
+        variable = "pulses" if self.batch.has_pulses else variable
         arrays = {variable: getattr(self.batch, variable)[0]}
         settings = {
             key: value
             for key, value in radar.settings().items()
-            if not (key.endswith("spacing") and value == 0.5)
+            if not (key.endswith("spacing") and value == 0.5) and value != "bistatic"
         }
         if isinstance(signal := simulator.signal, Waveform):
             parts = simulator.echo_and_noise(self.trial, simulator.scene(self.trial), self.snr_db)
@@ -64,10 +65,11 @@ class Replay:
                 if k[0] != "_"
             ),
             f"frontend.window={simulator.window}",
+            *(["signal=orthogonal"] if radar.is_orthogonal else []),
         ]
         truth = {
             name: getattr(self.truth, name)[0].tolist()
-            for name in ("dod_deg", "doa_deg", "doppler")
+            for name in (*radar.directions.measured, "doppler")
         }
         path.parent.mkdir(parents=True, exist_ok=True)
         saved_trial.save(path, arrays, saved_trial.Description(variable, overrides, truth))

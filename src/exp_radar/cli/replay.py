@@ -11,6 +11,7 @@ from exp_radar.api.replay import Replay
 from exp_radar.config.composer import Composer
 from exp_radar.errors import require
 from exp_radar.metrics.rows import TrialRows
+from exp_radar.model.geometry import words_for
 from exp_radar.model.scene import Scene
 from exp_radar.report import digits
 from exp_radar.report.tables import Cell, Table
@@ -50,14 +51,15 @@ def _replay(arguments: Namespace) -> int:
         except (Exception, SystemExit):
             log.warning("%s failed:\n%s", name, traceback.format_exc().rstrip())
             failures += 1
+    radar = study.simulator.radar
+    columns = (*radar.directions.measured, "doppler")
     rows = [
         [Cell(name, is_number=False), Cell(str(target + 1)), *map(_number, values)]
         for name, answer in answers.items()
-        for target, values in enumerate(
-            np.hstack([answer.dod_deg.T, answer.doa_deg.T, answer.doppler.T])
-        )
+        for target, values in enumerate(np.vstack([getattr(answer, c) for c in columns]).T)
     ]
-    header = ["estimator", "target", "DOD (deg)", "DOA (deg)", "Doppler"]
+    angles = [f"{word} (deg)" for word in words_for(radar.directions.measured)]
+    header = ["estimator", "target", *angles, "Doppler"]
     print_tables([Table("replay", f"Trial {replay.trial} at {replay.snr_db:g} dB", header, rows)])
     return 1 if failures else 0
 

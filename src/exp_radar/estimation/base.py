@@ -3,13 +3,14 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, fields
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
 from exp_radar.arrays import Array
 from exp_radar.errors import InputError, require
 from exp_radar.frontend.observation import Observation
+from exp_radar.model.geometry import DOA, DOD, Geometry
 from exp_radar.model.radar import Radar
 from exp_radar.plugin import Plugin
 
@@ -18,16 +19,27 @@ from exp_radar.plugin import Plugin
 class Estimate:
     """One entry per target, in any order, the same in every field.
 
-    `doppler` is in cycles per pulse and `gain` is complex. An iterative method may add one
-    `iterations` and one `converged` for the trial. In a batch each field has a leading trial axis.
+    A monostatic radar or a passive array needs no `dod_deg`; a planar one needs `elevation_deg`,
+    and has the azimuth in `doa_deg`. `doppler` is in cycles per pulse and `gain` is complex.
+    An iterative method may add one `iterations` and one `converged` for the trial. In a batch each
+    field has a leading trial axis.
     """
 
-    dod_deg: Array
-    doa_deg: Array
+    dod_deg: Array | None = None
+    doa_deg: Array | None = None
     doppler: Array | None = None
     gain: Array | None = None
     iterations: Array | int | None = None
     converged: Array | bool | None = None
+    elevation_deg: Array | None = None
+
+    @classmethod
+    def of_sines(cls, geometry: Geometry, sines: Array, **others: Any) -> "Estimate":
+        """From the geometry's sines (..., sine, K)."""
+        angles = np.moveaxis(geometry.degrees(sines), -2, 0)
+        named: dict[str, Any] = dict(zip(geometry.angles, angles, strict=True))
+        # A script written for a bistatic radar finds the one direction under both names.
+        return cls(**{DOD: named[DOA]} | named | others)
 
     def _map(self, change: Callable[[Array], Array]) -> "Estimate":
         values = {field.name: getattr(self, field.name) for field in fields(self)}
@@ -37,8 +49,10 @@ class Estimate:
 class Estimator(Plugin, ABC):
     """Base of every estimator plugin: write `estimate`, for one trial."""
 
-    #: Whether it reads `observation.pulses`; it is then skipped under `signal=paper`.
+    #: Whether it reads `observation.pulses`; it is then skipped where there are none.
     needs_pulses: ClassVar[bool] = False
+    #: Whether it returns `elevation_deg`; it is otherwise skipped on a planar radar.
+    estimates_elevation: ClassVar[bool] = False
     #: Whether it is exact on noise-free data; `exp-radar check` otherwise allows it 1°.
     exact: ClassVar[bool] = True
 
@@ -56,6 +70,28 @@ class Estimator(Plugin, ABC):
         """Why this estimator cannot serve the configuration, or None if it can."""
         return None
 
+    def spatial_spectrum(
+        self, observation: Observation, n_targets: int, angles_deg: Array
+    ) -> Array | None:
+        """For a picture of one trial: the power that the method sees in each direction.
+
+        `angles_deg` is (angle, point): DOD and DOA, the one angle, or azimuth and elevation.
+        """
+        return None
+
+    def cost_by_iteration(self, observation: Observation, n_targets: int) -> Array | None:
+        """Likewise: the squared residual over the data's energy, at the start and after each."""
+        return None
+
+    def _lacks(self, radar: Radar, has_pulses: bool) -> str | None:
+        """What its two declarations rule out."""
+        if self.needs_pulses and not has_pulses:
+            signal = "orthogonal" if radar.is_orthogonal else "paper"
+            return f"needs raw pulses, and signal={signal} has none"
+        if radar.is_planar and not self.estimates_elevation:
+            return "does not estimate elevation (estimates_elevation), which a planar array needs"
+        return None
+
 
 class BatchEstimator(Estimator):
     """An estimator written for batches; one trial is a batch of one."""
@@ -65,7 +101,8 @@ class BatchEstimator(Estimator):
 
     def estimate_batch(self, observations: Observation, n_targets: int) -> Estimate:
         require(n_targets >= 1, f"n_targets must be at least 1, not {n_targets}")
-        if reason := self.skip_reason(observations.radar, n_targets):
+        radar = observations.radar
+        if reason := self._lacks(radar, True) or self.skip_reason(radar, n_targets):
             raise InputError(f"{type(self).__name__} {reason}")
         return self._solve(observations, n_targets)
 

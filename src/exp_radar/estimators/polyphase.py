@@ -1,6 +1,6 @@
 """A closed-form estimator for periodic codes, with no Doppler filter."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -10,6 +10,7 @@ from exp_radar.arrays import Array, adjoint, power
 from exp_radar.estimation import requirements
 from exp_radar.estimation.base import BatchEstimator, Estimate
 from exp_radar.frontend.observation import Observation
+from exp_radar.model.geometry import Geometry
 from exp_radar.model.radar import Radar
 from exp_radar.model.response import Response, correlate, gram
 from exp_radar.numerics.hankel import hankel_subspace
@@ -69,7 +70,10 @@ class Polyphase(BatchEstimator):
         overlaps = slow.conj() @ slow.mT * (1 - np.eye(n_targets))
         doa = radar.rx.fit_sines(slow.conj() @ whole.mT - overlaps @ receive)
 
-        factors = Response.of_pulses(radar).factors(np.stack([dod, doa, doppler], axis=1))
+        # It fits DOD and DOA apart, on a monostatic radar too.
+        apart = Geometry.of("bistatic", radar.tx, radar.rx)
+        response = replace(Response.of_pulses(radar), geometry=apart)
+        factors = response.factors(np.stack([dod, doa, doppler], axis=1))
         gain = solve_gram(gram(*factors), correlate(*factors, observations.pulses)[..., None])
         return Estimate(radar.tx.degrees(dod), radar.rx.degrees(doa), doppler, gain[..., 0])
 
@@ -132,7 +136,7 @@ def _unfold(
 ) -> tuple[Array, Array]:
     """Sines of DOD, and Dopplers: of the Dopplers that fold onto `turns`, the one that fits g."""
     period = pattern.shape[1]
-    axis = Response.of_pulses(radar).axes[2]
+    axis = Response.of_pulses(radar).axes[-1]
     # One alias more than the band holds, since noise can carry a target over the band's edge.
     count = min(period, int(np.ceil(2 * axis.limit * period - 1e-9)) + 1)
     lowest = np.ceil(-count / 2 - turns)

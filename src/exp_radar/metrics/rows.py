@@ -1,11 +1,13 @@
 """The record of a set of trials."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
+from typing import Any
 
 import numpy as np
 
 from exp_radar.arrays import Array
+from exp_radar.model.geometry import DOA, DOD, ELEVATION
 
 
 @dataclass(frozen=True)
@@ -13,17 +15,17 @@ class TrialRows:
     """One row per trial; angles and Dopplers are (trial, K), estimates paired with the truth.
 
     `failure` is None or a message, and a failed trial's estimates are NaN. So is whatever an
-    estimator does not report.
+    estimator does not report. The columns of an angle that the radar lacks are None.
     """
 
     trial: Array
-    true_dod_deg: Array
+    true_dod_deg: Array | None
     true_doa_deg: Array
     true_doppler: Array
-    dod_deg: Array
+    dod_deg: Array | None
     doa_deg: Array
     doppler: Array
-    crb_dod_deg: Array
+    crb_dod_deg: Array | None
     crb_doa_deg: Array
     resolved: Array
     outlier: Array
@@ -31,13 +33,31 @@ class TrialRows:
     seconds: Array
     iterations: Array
     converged: Array
+    true_elevation_deg: Array | None = None
+    elevation_deg: Array | None = None
+    crb_elevation_deg: Array | None = None
+
+    @classmethod
+    def of(cls, columns: Mapping[str, Array]) -> "TrialRows":
+        named: dict[str, Any] = dict.fromkeys(field.name for field in fields(cls))
+        return cls(**named | dict(columns))
 
     @classmethod
     def concatenate(cls, parts: Sequence["TrialRows"]) -> "TrialRows":
-        return cls(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(cls)))
+        return cls.of({n: np.concatenate([getattr(p, n) for p in parts]) for n in parts[0].columns})
 
     def take(self, selection: Array | slice) -> "TrialRows":
-        return TrialRows(*(getattr(self, field.name)[selection] for field in fields(self)))
+        return self.of({name: column[selection] for name, column in self.columns.items()})
+
+    @property
+    def columns(self) -> dict[str, Array]:
+        named = {field.name: getattr(self, field.name) for field in fields(self)}
+        return {name: column for name, column in named.items() if column is not None}
+
+    @property
+    def angles(self) -> tuple[str, ...]:
+        """The radar's, in the order of the second axis of `true_deg` and its like."""
+        return tuple(name for name in (DOD, DOA, ELEVATION) if getattr(self, name) is not None)
 
     @property
     def failed(self) -> Array:
@@ -45,12 +65,12 @@ class TrialRows:
 
     @property
     def true_deg(self) -> Array:
-        """(trial, 2, K), DOD before DOA."""
-        return np.stack([self.true_dod_deg, self.true_doa_deg], 1)
+        """(trial, angle, K)."""
+        return self._by_angle("true_")
 
     @property
     def estimates_deg(self) -> Array:
-        return np.stack([self.dod_deg, self.doa_deg], 1)
+        return self._by_angle("")
 
     @property
     def errors_deg(self) -> Array:
@@ -63,5 +83,7 @@ class TrialRows:
     @property
     def bounds_deg(self) -> Array:
         """Infinite at ±90°, where a row may hold 1e14 or so because cos(π/2) rounds to 6e-17."""
-        stored = np.stack([self.crb_dod_deg, self.crb_doa_deg], 1)
-        return np.where(np.abs(self.true_deg) == 90, np.inf, stored)
+        return np.where(np.abs(self.true_deg) == 90, np.inf, self._by_angle("crb_"))
+
+    def _by_angle(self, prefix: str) -> Array:
+        return np.stack([getattr(self, prefix + name) for name in self.angles], axis=1)

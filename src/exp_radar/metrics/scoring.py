@@ -1,14 +1,15 @@
-"""Judge a batch of trials. Angles have shape (trial, 2, K), DOD before DOA, in degrees."""
+"""Judge a batch of trials. Angles have shape (trial, angle, K), in degrees."""
 
 import numpy as np
 
 from exp_radar.arrays import Array
+from exp_radar.model.geometry import sines_of
 from exp_radar.model.radar import Radar
 from exp_radar.numerics.assignment import cheapest_assignment
 
 
 def pair(truth: Array, estimate: Array) -> Array:
-    """For each target, the index of its estimate under the least squared (DOD, DOA) error."""
+    """For each target, the index of its estimate under the least squared error in all angles."""
     costs = ((truth[..., :, None] - estimate[..., None, :]) ** 2).sum(axis=1)
     return cheapest_assignment(np.nan_to_num(costs, nan=0.0, posinf=0.0))
 
@@ -26,6 +27,7 @@ def resolved(truth: Array, paired: Array) -> Array:
 
 def outlier(truth: Array, paired: Array, radar: Radar) -> Array:
     """Whether the trial failed, or any angle's sine is off by over half a Rayleigh width."""
-    errors = np.abs(np.sin(np.radians(paired)) - np.sin(np.radians(truth)))
-    widths = np.array([[radar.tx.axis.resolution], [radar.rx.axis.resolution]])
+    names = radar.directions.measured
+    errors = np.abs(sines_of(names, paired) - sines_of(names, truth))
+    widths = np.array([[axis.resolution] for axis in radar.directions.axes if axis.limit])
     return ~((errors <= widths / 2) & (np.abs(paired) <= 90)).all(axis=(1, 2))

@@ -13,6 +13,7 @@ from exp_radar.metrics.statistics import (
     threshold_snr,
     wilson_interval,
 )
+from exp_radar.model.geometry import DOA, DOD, ELEVATION
 
 #: The largest error of a successful trial, unless a report asks for another.
 TOLERANCE_DEG = 1.0
@@ -51,6 +52,10 @@ class Point:
     p_success_low: float = np.nan
     p_success_high: float = np.nan
     tolerance_deg: float = TOLERANCE_DEG
+    rmse_elevation_deg: float = np.nan
+    rmse_elevation_deg_low: float = np.nan
+    rmse_elevation_deg_high: float = np.nan
+    crb_elevation_deg: float = np.nan
 
 
 def summarise(snr_db: float, rows: TrialRows, tolerance_deg: float = TOLERANCE_DEG) -> Point:
@@ -63,6 +68,14 @@ def summarise(snr_db: float, rows: TrialRows, tolerance_deg: float = TOLERANCE_D
     # One target has no other to be told from.
     resolution = _share(rows.resolved) if all_errors.shape[2] > 1 else (np.nan, np.nan, np.nan)
     p_success, p_success_low, p_success_high = _share(rows.within(tolerance_deg))
+    by_angle: dict[str, float] = {}
+    for angle in (DOD, DOA, ELEVATION):
+        values = [np.nan] * 4
+        if angle in rows.angles:
+            index = rows.angles.index(angle)
+            values = [*_rmse(squared[:, index]), np.sqrt(bound[:, index].mean())]
+        names = f"rmse_{angle}", f"rmse_{angle}_low", f"rmse_{angle}_high", f"crb_{angle}"
+        by_angle.update(zip(names, values, strict=True))
     return Point(
         snr_db,
         count,
@@ -72,10 +85,7 @@ def summarise(snr_db: float, rows: TrialRows, tolerance_deg: float = TOLERANCE_D
         rmse[0] / same_trials_bound if 0 < same_trials_bound < np.inf else np.nan,
         *resolution,
         rows.seconds.mean(),
-        *_rmse(squared[:, 0]),
-        *_rmse(squared[:, 1]),
-        crb_dod_deg=np.sqrt(bound[:, 0].mean()),
-        crb_doa_deg=np.sqrt(bound[:, 1].mean()),
+        **by_angle,
         bias_deg=np.sqrt((errors.mean(axis=0) ** 2).mean()) if len(errors) else np.nan,
         median_error_deg=np.median(np.where(np.isnan(all_errors), np.inf, np.abs(all_errors))),
         outlier_rate=rows.outlier.mean(),

@@ -1,7 +1,8 @@
-"""A linear antenna array."""
+"""An antenna array."""
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 
@@ -15,12 +16,24 @@ class LinearArray:
 
     elements: tuple[float, ...]
 
+    is_planar: ClassVar[bool] = False
+
     def __len__(self) -> int:
         return len(self.elements)
 
     @property
     def positions(self) -> Array:
         return read_only(np.array(self.elements))
+
+    @property
+    def heights(self) -> Array:
+        return np.zeros(len(self))
+
+    @property
+    def distances(self) -> Array:
+        """Between every two elements."""
+        along, up = (np.subtract.outer(p, p) for p in (self.positions, self.heights))
+        return np.hypot(along, up)
 
     @cached_property
     def spacing(self) -> float | None:
@@ -33,10 +46,10 @@ class LinearArray:
     @cached_property
     def axis(self) -> Axis:
         """The sines that the array tells apart: all of them, or those inside its grating lobes."""
-        if len(self) == 1:
+        offsets = np.unique(self.positions) - self.positions.min()
+        if len(offsets) == 1:
             return Axis(limit=0.0, periodic=False, resolution=1.0)
-        offsets = np.sort(self.positions) - self.positions.min()
-        resolution = float((len(self) - 1) / (len(self) * offsets[-1]))
+        resolution = float((len(offsets) - 1) / (len(offsets) * offsets[-1]))
         # Steering vectors repeat when every element lies on a lattice of pitch λ/2 or more.
         gap = np.diff(offsets).min()
         for pitch in gap / np.arange(1, int(2 * gap + 1e-9) + 1):
@@ -52,6 +65,15 @@ class LinearArray:
     def steering(self, sines: Array) -> Array:
         """exp(−j2π·x·sine), with the elements on a new last axis."""
         return np.exp(-2j * np.pi * np.multiply.outer(sines, self.positions))
+
+    def towards(self, angle_deg: Array, elevation_deg: Array | None) -> Array:
+        """exp(−j2π(x·cos el·sin θ + z·sin el)), for targets at these angles."""
+        sines = np.sin(np.radians(angle_deg))
+        if elevation_deg is None:
+            return self.steering(sines)
+        elevation = np.radians(elevation_deg)
+        upwards = np.exp(-2j * np.pi * np.multiply.outer(np.sin(elevation), self.heights))
+        return self.steering(np.cos(elevation) * sines) * upwards
 
     def degrees(self, sines: Array) -> Array:
         """Angles within the unambiguous sector; NaN for a single element."""
@@ -79,3 +101,20 @@ class LinearArray:
         centred = self.positions - self.positions.mean()
         slopes = np.vecdot(phases, centred) / (centred @ centred)
         return self.axis.confine(grid[best] - slopes / (2 * np.pi))
+
+
+@dataclass(frozen=True)
+class PlanarArray(LinearArray):
+    """Elements at (x, z). What it inherits describes its row of x alone."""
+
+    z: tuple[float, ...]
+
+    is_planar = True
+
+    @property
+    def heights(self) -> Array:
+        return read_only(np.array(self.z))
+
+    @cached_property
+    def spacing(self) -> None:
+        return None

@@ -1,21 +1,27 @@
 """The radar: two arrays, a number of pulses and a slow-time code."""
 
 from collections.abc import Sequence
-from typing import Any
+from copy import copy
+from typing import Any, TypeAlias, get_args
 
 import numpy as np
 
 from exp_radar import limits
 from exp_radar.arrays import Array, read_only
-from exp_radar.errors import require
-from exp_radar.model.array import LinearArray
+from exp_radar.errors import require, unknown
+from exp_radar.model.array import LinearArray, PlanarArray
 from exp_radar.model.codes import Code, Ddma
+from exp_radar.model.geometry import DOD, Geometry, Kind, words_for
+
+#: Along x, or as [x, z].
+Positions: TypeAlias = Sequence[float] | Sequence[tuple[float, float]]
 
 
 class Radar:
     """A slow-time MIMO radar; by default 8 × 10 half-wavelength elements and 80 DDMA pulses.
 
-    Spacings and positions are in wavelengths. Positions, where given, replace size and spacing.
+    Spacings and positions are in wavelengths. Positions, where given, replace size and spacing;
+    as pairs [x, z] they make a planar array. A `monostatic` radar sees one direction per target.
     The physical quantities are optional: they shape the LFM pulse, and turn a recording's
     range bins and Dopplers into metres and metres per second.
     """
@@ -28,18 +34,24 @@ class Radar:
         n_pulses: int | None = None,
         tx_spacing: float | None = None,
         rx_spacing: float | None = None,
-        tx_positions: Sequence[float] | None = None,
-        rx_positions: Sequence[float] | None = None,
+        tx_positions: Positions | None = None,
+        rx_positions: Positions | None = None,
         code: Code | None = None,
         carrier_hz: float | None = None,
         prf_hz: float | None = None,
         sample_rate_hz: float | None = None,
         bandwidth_hz: float | None = None,
         pulse_duration_s: float | None = None,
+        geometry: Kind = "bistatic",
     ) -> None:
         self.tx, tx_settings = _array("tx", n_tx, tx_spacing, tx_positions, default_size=8)
         self.rx, rx_settings = _array("rx", n_rx, rx_spacing, rx_positions, default_size=10)
         self.n_tx, self.n_rx = len(self.tx), len(self.rx)
+        if geometry not in get_args(Kind):
+            raise unknown("radar.geometry", geometry, get_args(Kind))
+        self.geometry = geometry
+        #: The angles of a target, and the steering vectors that they give.
+        self.directions = Geometry.of(geometry, self.tx, self.rx)
         self.n_pulses = 80 if n_pulses is None else n_pulses
         limits.check_count("radar.n_pulses", self.n_pulses, limits.TRIAL_SAMPLES)
         samples = self.n_tx * self.n_rx * self.n_pulses
@@ -52,6 +64,7 @@ class Radar:
         for name, value in physical.items():
             require(0 < value < np.inf, f"radar.{name} must be above 0, not {value}")
         self._settings = {**tx_settings, **rx_settings, "n_pulses": self.n_pulses, **physical}
+        self._settings["geometry"] = geometry
 
         self.code = Ddma() if code is None else code
         self._code_matrix = np.array(self.code.matrix(self.n_tx, self.n_pulses), dtype=complex)
@@ -66,14 +79,32 @@ class Radar:
         require(0 < self.doppler_limit <= 0.5, "the code's doppler_limit must lie in (0, 0.5]")
         #: Samples per separated channel: Q/M for the paper's code.
         self.n_snapshots = int(self.n_pulses * self.code.channel_width(self.n_tx) + 1e-3)
+        #: Whether every pulse gives each transmitter's own matched-filter output.
+        self.is_orthogonal = False
+
+    def with_orthogonal_waveforms(self) -> "Radar":
+        """This radar with no slow-time code: each pulse is a snapshot of all its channels."""
+        radar = copy(self)
+        radar.is_orthogonal, radar.n_snapshots, radar.doppler_limit = True, self.n_pulses, 0.5
+        radar._code_matrix = np.ones_like(self._code_matrix)
+        return radar
+
+    @property
+    def is_planar(self) -> bool:
+        return self.tx.is_planar or self.rx.is_planar
 
     @property
     def tx_positions(self) -> Array:
-        return self.tx.positions
+        """(n_tx,), or (n_tx, 2) as x and z on a planar radar."""
+        return self._positions(self.tx)
 
     @property
     def rx_positions(self) -> Array:
-        return self.rx.positions
+        return self._positions(self.rx)
+
+    def _positions(self, array: LinearArray) -> Array:
+        planar = np.column_stack([array.positions, array.heights])
+        return read_only(planar) if self.is_planar else array.positions
 
     @property
     def code_matrix(self) -> Array:
@@ -86,12 +117,16 @@ class Radar:
 
     def sector_notes(self) -> list[str]:
         """One sentence for each array with grating lobes."""
-        return [
-            f"the {name} array has grating lobes: {angle} is searched within "
-            f"±{array.sector_deg:.1f}°"
-            for name, angle, array in (("transmit", "DOD", self.tx), ("receive", "DOA", self.rx))
-            if 0 < array.axis.limit < 1 - 1e-9
-        ]
+        angles, notes = self.directions.angles, []
+        for word, aperture in zip(words_for(angles), self.directions.apertures, strict=True):
+            if 0 < aperture.axis.limit < 1 - 1e-9:
+                side = "transmit" if word == "DOD" else "receive"
+                name = side if DOD in angles or self.n_tx == 1 else "virtual"
+                notes.append(
+                    f"the {name} array has grating lobes: {word} is searched within "
+                    f"±{aperture.sector_deg:.1f}°"
+                )
+        return notes
 
     def __repr__(self) -> str:
         arguments = {**self._settings, "code": self.code}
@@ -105,10 +140,11 @@ def _array(
     side: str,
     size: int | None,
     spacing: float | None,
-    positions: Sequence[float] | None,
+    positions: Positions | None,
     default_size: int,
 ) -> tuple[LinearArray, dict[str, Any]]:
     settings: dict[str, Any]
+    heights: tuple[float, ...] = ()
     if positions is None:
         size = default_size if size is None else size
         spacing = 0.5 if spacing is None else float(spacing)
@@ -124,11 +160,19 @@ def _array(
             f"{key} has {len(positions)} values but radar.n_{side} is {size}; give only one",
         )
         require(spacing is None, f"give {key} or radar.{side}_spacing, not both")
-        elements = tuple(float(position) for position in positions)
-        require(len(set(elements)) == len(elements), f"{key} repeats a position")
-        settings = {f"{side}_positions": list(elements)}
+        points = [np.atleast_1d(position).astype(float).tolist() for position in positions]
+        require(
+            {len(point) for point in points} in ({1}, {2}),
+            f"{key} must hold numbers, or else pairs [x, z]",
+        )
+        require(len(set(map(tuple, points))) == len(points), f"{key} repeats a position")
+        elements = tuple(point[0] for point in points)
+        heights = tuple(point[1] for point in points if len(point) == 2)
+        settings = {f"{side}_positions": points if heights else list(elements)}
     require(
-        np.abs(elements).max() <= limits.APERTURE_WAVELENGTHS,
+        np.abs(elements + heights).max() <= limits.APERTURE_WAVELENGTHS,
         f"the {side} elements must lie within {limits.APERTURE_WAVELENGTHS:,} wavelengths of 0",
     )
-    return LinearArray(elements), {f"n_{side}": len(elements), **settings}
+    # Elements at one height are a line: a common phase says nothing of elevation.
+    array = PlanarArray(elements, heights) if len(set(heights)) > 1 else LinearArray(elements)
+    return array, {f"n_{side}": len(elements), **settings}

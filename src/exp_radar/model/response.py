@@ -2,10 +2,10 @@
 
 One target's samples are the outer product of a receive factor b(θ) and a slow-time factor
 s[q] = exp(j2πνq)·Σ_m a_m(φ)·W[m, q], so inner products never need the full outer product.
-Parameters have shape (..., 3, K), with rows sin DOD, sin DOA and Doppler.
+Parameters have shape (..., sine + 1, K): the geometry's sines, then Doppler.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -13,6 +13,7 @@ import numpy as np
 from exp_radar.arrays import Array
 from exp_radar.model.array import LinearArray
 from exp_radar.model.axis import Axis
+from exp_radar.model.geometry import TX, Geometry
 from exp_radar.model.radar import Radar
 
 
@@ -20,34 +21,54 @@ from exp_radar.model.radar import Radar
 class Response:
     """`simultaneous` consecutive columns of `code` are sampled at one instant.
 
-    With `notched`, whatever a static target could have returned is projected out.
+    With `notched`, whatever a static target could have returned is projected out. Each of
+    `n_snapshots` holds these samples again, with other gains.
     """
 
-    tx: LinearArray
-    rx: LinearArray
+    geometry: Geometry
     code: Array
     doppler_limit: float
     simultaneous: int = 1
     notched: bool = False
+    n_snapshots: int = 1
+
+    @classmethod
+    def of(cls, radar: Radar) -> "Response":
+        """For all that the radar receives: its pulses, or snapshots of its orthogonal channels."""
+        if radar.is_orthogonal:
+            return replace(cls.of_channels(radar, 1), n_snapshots=radar.n_snapshots)
+        return cls.of_pulses(radar)
 
     @classmethod
     def of_pulses(cls, radar: Radar) -> "Response":
-        return cls(radar.tx, radar.rx, radar.code_matrix, radar.doppler_limit)
+        return cls(radar.directions, radar.code_matrix, radar.doppler_limit)
 
     @classmethod
     def of_channels(cls, radar: Radar, n_snapshots: int) -> "Response":
         """For separated channels laid out as (rx, snapshot × tx); Doppler is per snapshot."""
         code = np.tile(np.eye(radar.n_tx, dtype=complex), n_snapshots)
-        return cls(radar.tx, radar.rx, code, 0.5, simultaneous=radar.n_tx)
+        return cls(radar.directions, code, 0.5, simultaneous=radar.n_tx)
+
+    @property
+    def tx(self) -> LinearArray:
+        return self.geometry.tx
+
+    @property
+    def rx(self) -> LinearArray:
+        return self.geometry.rx
+
+    @property
+    def n_samples(self) -> int:
+        return self.n_snapshots * len(self.rx) * self.code.shape[1]
 
     @property
     def n_instants(self) -> int:
         return self.code.shape[1] // self.simultaneous
 
     @property
-    def axes(self) -> tuple[Axis, Axis, Axis]:
+    def axes(self) -> tuple[Axis, ...]:
         limit = self.doppler_limit if self.n_instants > 1 else 0.0
-        return self.tx.axis, self.rx.axis, Axis(limit, limit == 0.5, 1 / self.n_instants)
+        return *self.geometry.axes, Axis(limit, limit == 0.5, 1 / self.n_instants)
 
     def factors(self, parameters: Array) -> tuple[Array, Array]:
         """Receive factors (..., K, rx) and slow-time factors (..., K, pulse)."""
@@ -55,20 +76,35 @@ class Response:
         return receive, self.notch((transmit @ self.code) * turning)
 
     def factors_with_slopes(self, parameters: Array) -> tuple[Array, Array]:
-        """As `factors` with 4K rows: the responses, then their slopes in each parameter.
+        """As `factors`, in blocks of K rows: the responses, a slope for each lever, and Doppler's.
 
         Slopes are taken about the centre of each aperture. That changes them by a multiple of
         the response, which the unknown gain absorbs, and keeps their Gram matrix well scaled.
         """
         transmit, receive, turning = self._phasors(parameters)
         slow = (transmit @ self.code) * turning
-        dod_slope = ((transmit * _phase_slope(self.tx.positions)) @ self.code) * turning
-        doa_slope = receive * _phase_slope(self.rx.positions)
-        doppler_slope = slow * -_phase_slope(self._instants)
-        return (
-            np.concatenate([receive, receive, doa_slope, receive], axis=-2),
-            self.notch(np.concatenate([slow, dod_slope, slow, doppler_slope], axis=-2)),
-        )
+        blocks = [(receive, slow)]
+        for _, side, positions in self.geometry.levers:
+            if side == TX:
+                turned = (transmit * _phase_slope(positions)) @ self.code
+                blocks.append((receive, turned * turning))
+            else:
+                blocks.append((receive * _phase_slope(positions), slow))
+        blocks.append((receive, slow * -_phase_slope(self._instants)))
+        receives, slows = zip(*blocks, strict=True)
+        return np.concatenate(receives, axis=-2), self.notch(np.concatenate(slows, axis=-2))
+
+    def by_parameter(self, products: Array, axis: int) -> Array:
+        """Inner products with the rows of `factors_with_slopes`, along `axis` (negative), as
+        those with the responses and with one slope per parameter: the sum of its levers'.
+        """
+        owners = [-1, *(lever.sine for lever in self.geometry.levers), len(self.geometry.angles)]
+        starts = np.flatnonzero(np.diff(owners, prepend=-2))
+        if len(starts) == len(owners):
+            return products
+        before, after = products.shape[:axis], products.shape[axis:][1:]
+        blocks = products.reshape(*before, len(owners), -1, *after)
+        return np.add.reduceat(blocks, starts, axis=axis - 1).reshape(*before, -1, *after)
 
     def slow_by_transmitter(self, parameters: Array) -> Array:
         """The terms (..., tx, K, pulse) whose sum over transmitters is the slow-time factor."""
@@ -87,14 +123,14 @@ class Response:
         return np.arange(self.code.shape[1]) // self.simultaneous
 
     def _phasors(self, parameters: Array) -> tuple[Array, Array, Array]:
-        dod, doa, doppler = np.moveaxis(parameters, -2, 0)
+        doppler = parameters[..., -1, :]
         # Powers of one phasor cost a fraction of an exponential per pulse.
         step = np.exp(2j * np.pi * doppler)[..., None]
         turning = np.broadcast_to(step, (*doppler.shape, self.n_instants)).cumprod(axis=-1)
         turning *= step.conj()
         if self.simultaneous > 1:
             turning = turning[..., self._instants]
-        return self.tx.steering(dod), self.rx.steering(doa), turning
+        return *self.geometry.steering(parameters[..., :-1, :]), turning
 
 
 def gram(receive: Array, slow: Array) -> Array:
@@ -110,6 +146,10 @@ def correlate(receive: Array, slow: Array, samples: Array) -> Array:
 def superpose(receive: Array, slow: Array, gains: Array) -> Array:
     """The sum of the responses times their gains, (..., rx, pulse)."""
     return (receive * gains[..., None]).mT @ slow
+
+
+def whiten(factor: Array, whitener: Array | None) -> Array:
+    return factor if whitener is None else factor @ whitener
 
 
 def _phase_slope(positions: Array) -> Array:

@@ -7,7 +7,15 @@ from exp_radar.metrics.statistics import first_place
 from exp_radar.report.frame import Results
 
 #: The metrics that have a value in each trial.
-RANKED = ("rmse_deg", "rmse_dod_deg", "rmse_doa_deg", "p_resolve", "p_success", "outlier_rate")
+RANKED = (
+    "rmse_deg",
+    "rmse_dod_deg",
+    "rmse_doa_deg",
+    "rmse_elevation_deg",
+    "p_resolve",
+    "p_success",
+    "outlier_rate",
+)
 
 
 def leaders(results: Results, rows: pd.DataFrame) -> dict[str, set[str]]:
@@ -29,8 +37,9 @@ def leaders(results: Results, rows: pd.DataFrame) -> dict[str, set[str]]:
         if pd.notna(row["p_resolve"]):
             per_trial["p_resolve"] = ~trials.resolved
         if not row["failures"]:
-            dod, doa = (trials.errors_deg**2).mean(axis=2).T
-            per_trial |= {"rmse_deg": (dod + doa) / 2, "rmse_dod_deg": dod, "rmse_doa_deg": doa}
+            squared = (trials.errors_deg**2).mean(axis=2)
+            per_trial["rmse_deg"] = squared.mean(axis=1)
+            per_trial |= {f"rmse_{a}": squared[:, i] for i, a in enumerate(trials.angles)}
         for metric, values in per_trial.items():
             losses[metric][row["method"]] = values
     return {

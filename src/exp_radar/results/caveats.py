@@ -9,11 +9,12 @@ import numpy as np
 from exp_radar.arrays import Array
 from exp_radar.metrics.caveats import assumptions, reach, scores
 from exp_radar.metrics.caveats.assumptions import ASSUMPTIONS, THRESHOLD_WIDTHS, Assumptions
-from exp_radar.metrics.caveats.caveat import ACCURACY, BOUND, EFFORT, Caveat
+from exp_radar.metrics.caveats.caveat import ACCURACY, BOUND, EFFORT, RMSE, Caveat
 from exp_radar.metrics.caveats.reach import Reach
 from exp_radar.metrics.rows import TrialRows
 from exp_radar.metrics.summary import Point
 from exp_radar.model import codes
+from exp_radar.model.geometry import DOD
 from exp_radar.model.radar import Radar
 from exp_radar.model.scene import Scene
 from exp_radar.results.revisions import built_in
@@ -25,6 +26,14 @@ _CROSS_TALK = Caveat(
 )
 _CODE_DESTROYED = Caveat(
     "fading from pulse to pulse (Swerling II and IV) destroys the slow-time code itself", ACCURACY
+)
+_COHERENT = 0.98
+_COHERENT_SOURCES = Caveat(
+    "the sources are coherent, or nearly, against the method's assumptions", ACCURACY
+)
+_SCORED_ON_DOA = Caveat(
+    "the method leaves DOD free and is scored on its DOA, so it cannot reach the monostatic CRB",
+    RMSE,
 )
 
 
@@ -64,10 +73,10 @@ def scene_warnings(
     """
     # A scenario that changes its number of targets is refused when it is simulated.
     scenes = [scene for scene in scenes if len(scene.doppler) == len(scenes[0].doppler)]
-    true_deg = np.array([[scene.dod_deg, scene.doa_deg] for scene in scenes])
     doppler = np.array([scene.doppler for scene in scenes])
     concerned: dict[str, list[str]] = {}
     for series in many:
+        true_deg = np.array([scene.angles_deg(series.angles) for scene in scenes])
         filtered = series.estimator not in on_pulses
         for caveat in _of_scene(series, _reach(series), true_deg, doppler, filtered=filtered):
             # These few scenes do not give the study's share.
@@ -87,17 +96,47 @@ def _of_scene(
     method = ASSUMPTIONS.get(_built_in_class(series.options))
     fades_by_pulse = "pulse-to-pulse fading" in series.bound_caveats
     found = reach.outside_sector(radar, true_deg)
-    if _built_in_class(series.config["signal"]) == "Paper":
+    signal = _built_in_class(series.config["signal"])
+    if signal == "Orthogonal":
+        period, fades_by_pulse = 1.0, "coherence" in series.band
+    elif signal == "Paper":
         # The transmitters are apart from the start, and fading only decorrelates the targets.
-        period = 1 / len(radar.tx) if method and method.decimated else 1.0
+        period = 1 / len(radar.geometry.tx) if method and method.decimated else 1.0
     else:
         found += _of_doppler(series, radar, doppler, rows, method, filtered)
         found += [_CODE_DESTROYED] * fades_by_pulse
         period = radar.channel_width
     if method:
-        clashes = [c for c in method.clashes if c.doppler == np.inf or not fades_by_pulse]
+        clashes = [c for c in method.clashes if c.doppler == np.inf]
+        # Averaging over subarrays, or over the array reversed, restores the sources' rank.
+        is_smoothed = series.options.get("subarrays", 1) > 1 or series.options.get(
+            "forward_backward"
+        )
+        of_coherence = [c for c in method.clashes if c not in clashes and not is_smoothed]
+        if not fades_by_pulse:
+            clashes += of_coherence
+        elif series.band.get("coherence", 0) > _COHERENT and len(doppler.T) >= _fewest(
+            of_coherence
+        ):
+            found.append(_COHERENT_SOURCES)
         found += assumptions.broken(clashes, radar, true_deg, doppler, period)
+        if method.bistatic:
+            found += _scored_on_doa(radar, true_deg)
     return found
+
+
+def _fewest(clashes: Sequence[assumptions.Clash]) -> float:
+    return min((clash.count or np.inf for clash in clashes), default=np.inf)
+
+
+def _scored_on_doa(radar: Reach, true_deg: Array) -> list[Caveat]:
+    """A bistatic method on a monostatic radar has the receive array's aperture alone."""
+    geometry = radar.geometry
+    if DOD in geometry.angles or len(geometry.tx) == 1:
+        return []
+    receiving = replace(radar, geometry=replace(geometry, levers=geometry.levers[1:]))
+    is_narrower = receiving.sine_limits < radar.sine_limits
+    return [_SCORED_ON_DOA, *(reach.outside_sector(receiving, true_deg) if is_narrower else ())]
 
 
 def _of_doppler(
@@ -173,7 +212,7 @@ def _reach(series: Series) -> Reach:
         "n_snapshots": radar.n_snapshots,
     }
     limit, width, n_snapshots = band["doppler_limit"], band["channel_width"], band["n_snapshots"]
-    return Reach(radar.tx, radar.rx, radar.n_pulses, limit, width, int(n_snapshots))
+    return Reach(radar.directions, radar.n_pulses, limit, width, int(n_snapshots))
 
 
 def _built_in_class(description: dict[str, Any]) -> str:

@@ -4,7 +4,6 @@ import json
 import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import fields
 from pathlib import Path
 from typing import Any
 from zlib import crc32
@@ -16,14 +15,23 @@ import pyarrow.parquet as pq
 from exp_radar.arrays import Array
 from exp_radar.errors import InputError, require
 from exp_radar.metrics.rows import TrialRows
+from exp_radar.model.geometry import DOA, DOD
 from exp_radar.results.files import write_atomically
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _METADATA_KEY = b"exp_radar"
 
 
 class DamagedError(InputError):
     """A stored file that cannot be read back whole."""
+
+
+def format_for(angles: tuple[str, ...]) -> int:
+    """The oldest format that holds these angles, so that older releases read what they can.
+
+    Format 1 always has the columns of DOD and DOA; format 2 has those of the radar's own angles.
+    """
+    return 1 if angles == (DOD, DOA) else 2
 
 
 def check_format(path: Path, header: dict[str, Any]) -> None:
@@ -41,8 +49,8 @@ def trials_of(path: Path) -> range | None:
 
 
 def write_chunk(folder: Path, rows: TrialRows, header: dict[str, Any]) -> None:
-    columns = {field.name: _to_arrow(getattr(rows, field.name)) for field in fields(rows)}
-    header = {"format_version": FORMAT_VERSION, "checksum": _checksum(rows), **header}
+    columns = {name: _to_arrow(column) for name, column in rows.columns.items()}
+    header = {"format_version": format_for(rows.angles), "checksum": _checksum(rows), **header}
     metadata = {_METADATA_KEY: json.dumps(header)}
     sink = pa.BufferOutputStream()
     table = pa.table(columns, metadata=metadata)
@@ -61,7 +69,7 @@ def read_chunk(path: Path, check_origin: Callable[[dict[str, Any]], None]) -> Tr
     with _opened(path) as (file, header):
         check_origin(header)
         table = file.read(use_threads=False)
-        rows = TrialRows(*(_from_arrow(table[field.name]) for field in fields(TrialRows)))
+        rows = TrialRows.of({name: _from_arrow(table[name]) for name in table.column_names})
         if _checksum(rows) != header["checksum"]:
             raise ValueError("its checksum does not match")
         promised = trials_of(path) or ()
@@ -80,15 +88,15 @@ def _opened(path: Path) -> Iterator[tuple[Any, dict[str, Any]]]:
         yield file, header
     except InputError:
         raise
-    except (pa.ArrowException, OSError, ValueError, KeyError, TypeError) as error:
+    except (pa.ArrowException, OSError, ValueError, KeyError, TypeError, AttributeError) as error:
         raise DamagedError(f"{path} is damaged ({str(error).partition(chr(10))[0]})") from error
 
 
 def _checksum(rows: TrialRows) -> int:
     """Of the values: Parquet's own checksums leave out the headers that say how to read them."""
     checksum = crc32(json.dumps(rows.failure.tolist()).encode())
-    for field in fields(rows):
-        if (column := getattr(rows, field.name)).dtype != object:
+    for column in rows.columns.values():
+        if column.dtype != object:
             checksum = crc32(column.astype("<f8").tobytes(), checksum)
     return checksum
 

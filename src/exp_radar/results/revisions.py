@@ -25,6 +25,7 @@ class BuiltIn:
     added: Mapping[str, Any] = field(default_factory=dict)
 
 
+_ADDED_TO_RADAR = {"geometry": "bistatic"}
 _ALL = (
     BuiltIn("exp_radar.estimators.beamformer.Beamformer"),
     BuiltIn("exp_radar.estimators.esprit.Esprit"),
@@ -50,9 +51,12 @@ _ALL = (
     BuiltIn("exp_radar.simulation.noise.HeavyTailed", revision=2),
     BuiltIn("exp_radar.simulation.noise.Unequal"),
     BuiltIn("exp_radar.simulation.noise.White"),
-    BuiltIn("exp_radar.simulation.scenarios.Fixed"),
-    BuiltIn("exp_radar.simulation.scenarios.Pair"),
-    BuiltIn("exp_radar.simulation.scenarios.Random"),
+    BuiltIn("exp_radar.simulation.scenarios.Fixed", added={"elevation_deg": 0, "correlation": 0}),
+    BuiltIn("exp_radar.simulation.scenarios.Pair", added={"elevation_deg": 0, "correlation": 0}),
+    BuiltIn(
+        "exp_radar.simulation.scenarios.Random", added={"max_elevation_deg": 30, "correlation": 0}
+    ),
+    BuiltIn("exp_radar.simulation.signals.Orthogonal"),
     BuiltIn("exp_radar.simulation.signals.Paper"),
     BuiltIn("exp_radar.simulation.signals.Physical"),
     BuiltIn("exp_radar.simulation.signals.Waveform"),
@@ -66,8 +70,24 @@ def built_in(target: str) -> BuiltIn | None:
     return BUILT_INS.get(target.rpartition(".")[2]) if target.startswith("exp_radar.") else None
 
 
-def with_added_options(tree: dict[str, Any]) -> dict[str, Any]:
-    """A stored description, with the options that its built-ins have gained since."""
+def with_added_options(tree: dict[str, Any], key: str = "") -> dict[str, Any]:
+    """A stored description, with the options that its radar and built-ins have gained since."""
+    filled = {k: with_added_options(v, k) if isinstance(v, dict) else v for k, v in tree.items()}
+    return filled | {k: v for k, v in _added(tree, key).items() if k not in tree}
+
+
+def without_added_options(tree: Mapping[str, Any], key: str = "") -> dict[str, Any]:
+    """A description as it was before it gained the options that it leaves neutral."""
+    neutral = _added(tree, key).items()
+    return {
+        name: without_added_options(value, name) if isinstance(value, dict) else value
+        for name, value in tree.items()
+        if (name, value) not in neutral
+    }
+
+
+def _added(tree: Mapping[str, Any], key: str) -> Mapping[str, Any]:
+    if key == "radar" and "n_pulses" in tree:
+        return _ADDED_TO_RADAR
     entry = built_in(str(tree.get("_target_")))
-    filled = {k: with_added_options(v) if isinstance(v, dict) else v for k, v in tree.items()}
-    return filled | {k: v for k, v in (entry.added if entry else {}).items() if k not in tree}
+    return entry.added if entry else {}

@@ -16,17 +16,18 @@ import numpy as np
 from exp_radar import limits
 from exp_radar.metrics.rows import TrialRows
 from exp_radar.metrics.summary import Point, summarise
+from exp_radar.model.geometry import DOA, DOD
 from exp_radar.results import chunks, code_versions
 from exp_radar.results.code_versions import Version
 from exp_radar.results.files import digest, file_name, write_atomically
-from exp_radar.results.revisions import built_in, with_added_options
+from exp_radar.results.revisions import with_added_options, without_added_options
 
 log = logging.getLogger(__name__)
 
 HEADER_FILE = "series.json"
 _NAMING = ("study", "estimator", "options", "config", "sources")
 _FIRST_FIELDS = (*_NAMING, "bound_caveats", "versions")
-_LATER_FIELDS = ("bound_kind", "band", "last_run", "checked", "changed")
+_LATER_FIELDS = ("angles", "bound_kind", "band", "last_run", "checked", "changed")
 
 _summaries: dict[Path, tuple[int, Point | None]] = {}
 
@@ -47,9 +48,12 @@ class Series:
     bound_caveats: list[str]
     versions: dict[str, str]
     code: dict[str, Version]
+    #: Those that the radar measures, by the names of their columns.
+    angles: tuple[str, ...] = (DOD, DOA)
     #: The name of the bound, unless it is the plain deterministic one.
     bound_kind: str = ""
     #: The code's `doppler_limit`, `channel_width` and `n_snapshots`; release 0.1 stored none.
+    #: Sources that change with each snapshot add their `coherence`, the largest correlation.
     band: dict[str, float] = field(default_factory=dict)
     last_run: float = 0.0
     #: When its rows were last known to be what the code gives.
@@ -72,6 +76,7 @@ class Series:
         code = {part: Version(**version) for part, version in header.get("code", {}).items()}
         values["code"] = code or code_versions.of_first_release(header)
         values |= {name: float(values.get(name, 0)) for name in ("last_run", "checked")}
+        values["angles"] = tuple(values.get("angles", cls.angles))
         return cls(runs_dir=folder.parents[2], found_in=folder, **values)
 
     @cached_property
@@ -111,7 +116,7 @@ class Series:
         return f"reference only ({caveats})" if caveats else self.bound_kind or "exact"
 
     def save_header(self) -> None:
-        header = {"format_version": chunks.FORMAT_VERSION, **self._header}
+        header = {"format_version": chunks.format_for(self.angles), **self._header}
         write_atomically(self.folder / HEADER_FILE, json.dumps(header, indent=1).encode())
 
     def append(self, snr_db: float, rows: TrialRows) -> None:
@@ -252,17 +257,6 @@ def snr_of(folder: Path) -> float | None:
     except ValueError:
         return None
     return level if math.isfinite(level) and folder.name == _point_name(level) else None
-
-
-def without_added_options(tree: Mapping[str, Any]) -> dict[str, Any]:
-    """A description as it was before its built-ins gained options that it leaves neutral."""
-    entry = built_in(str(tree.get("_target_")))
-    neutral = entry.added.items() if entry else ()
-    return {
-        name: without_added_options(value) if isinstance(value, dict) else value
-        for name, value in tree.items()
-        if (name, value) not in neutral
-    }
 
 
 def _id(header: Mapping[str, Any]) -> str:

@@ -22,8 +22,8 @@ class Echo:
     def of(cls, scene: Scene, radar: Radar) -> "Echo":
         turning = np.exp(2j * np.pi * np.multiply.outer(scene.doppler, np.arange(radar.n_pulses)))
         return cls(
-            radar.tx.steering(np.sin(np.radians(scene.dod_deg))),
-            radar.rx.steering(np.sin(np.radians(scene.doa_deg))),
+            radar.tx.towards(scene.dod_deg, scene.elevation_deg),
+            radar.rx.towards(scene.doa_deg, scene.elevation_deg),
             scene.gain.reshape(len(turning), -1) * turning,
             radar.code_matrix,
         )

@@ -61,7 +61,7 @@ class Coupling(Hardware):
         return replace(echo, transmit=transmit, receive=echo.receive @ self._matrix(radar.rx))
 
     def _matrix(self, array: LinearArray) -> Array:
-        distances = np.abs(np.subtract.outer(array.positions, array.positions))
+        distances = array.distances
         np.fill_diagonal(distances, 1)
         phases = np.radians(self.phase_deg) - 2 * np.pi * (distances - 0.5)
         matrix = 10 ** (self.level_db / 20) * 0.5 / distances * np.exp(1j * phases)

@@ -1,7 +1,7 @@
 """Scenarios: where the targets are in each trial, and how they fade."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Literal, TypeAlias, get_args
 
 import numpy as np
@@ -9,7 +9,8 @@ from numpy.random import Generator
 
 from exp_radar import limits
 from exp_radar.arrays import Array
-from exp_radar.errors import require, unknown
+from exp_radar.errors import InputError, require, unknown
+from exp_radar.model.geometry import DOD
 from exp_radar.model.radar import Radar
 from exp_radar.model.scene import Scene
 from exp_radar.plugin import Plugin
@@ -28,36 +29,47 @@ class Scenario(Plugin, ABC):
 
 @dataclass(frozen=True)
 class Fixed(Scenario):
-    """The same directions and Dopplers in every trial. One `power_db` may serve all targets."""
+    """The same directions and Dopplers in every trial.
+
+    One `power_db` or `elevation_deg` may serve all targets. A radar that sees one direction per
+    target takes `doa_deg` for both arrays.
+    """
 
     dod_deg: Values
     doa_deg: Values
     doppler: Values
     power_db: Values = 0.0
     fluctuation: Fluctuation = "swerling0"
+    elevation_deg: Values = field(default=0.0, kw_only=True)
+    correlation: float = field(default=0.0, kw_only=True)
 
     def __post_init__(self) -> None:
-        sizes = {name: np.size(getattr(self, name)) for name in ("dod_deg", "doa_deg", "doppler")}
-        require(
-            len(set(sizes.values())) == 1,
-            "the lists differ in length, but each needs one value per target: "
-            + ", ".join(f"{name} has {size}" for name, size in sizes.items()),
-        )
-        _check_angles(dod_deg=self.dod_deg, doa_deg=self.doa_deg)
-        _check_gains(sizes["dod_deg"], self.power_db, self.fluctuation)
+        _check_angles(dod_deg=self.dod_deg, doa_deg=self.doa_deg, elevation_deg=self.elevation_deg)
+        _check_gains(np.size(self.doa_deg), self)
+        _check_one_or_each("elevation_deg", self.elevation_deg, np.size(self.doa_deg))
 
     def draw(self, rng: Generator, radar: Radar) -> Scene:
+        lists = {"dod_deg": self.dod_deg, "doa_deg": self.doa_deg, "doppler": self.doppler}
+        if DOD not in radar.directions.measured:
+            del lists["dod_deg"]
+        if _has_gaussian_sources(radar, self):
+            del lists["doppler"]
+        sizes = {name: np.size(values) for name, values in lists.items()}
+        if len(set(sizes.values())) > 1:
+            raise InputError(
+                "scenario: the lists differ in length, but each needs one value per target: "
+                + ", ".join(f"{name} has {size}" for name, size in sizes.items())
+            )
         dod, doa, doppler = np.atleast_1d(self.dod_deg, self.doa_deg, self.doppler)
-        return Scene(
-            dod, doa, doppler, _gains(rng, radar, len(dod), self.power_db, self.fluctuation)
-        )
+        scene = _with_gains(rng, radar, self, dod, doa, doppler)
+        return replace(scene, elevation_deg=np.full(len(doa), self.elevation_deg))
 
 
 @dataclass(frozen=True)
 class Pair(Scenario):
     """Two targets, set by single numbers so that they can be swept and plotted against.
 
-    The second lies `separation_deg` above the first in both angles, and `doppler_gap` from it.
+    The second lies `separation_deg` above the first in DOD and DOA, and `doppler_gap` from it.
     """
 
     dod_deg: float = 20.0
@@ -67,6 +79,8 @@ class Pair(Scenario):
     doppler_gap: float = -0.07
     power_db: Values = 0.0
     fluctuation: Fluctuation = "swerling0"
+    elevation_deg: Values = field(default=0.0, kw_only=True)
+    correlation: float = field(default=0.0, kw_only=True)
 
     def __post_init__(self) -> None:
         self._fixed()
@@ -81,15 +95,17 @@ class Pair(Scenario):
             (self.doppler, self.doppler + self.doppler_gap),
             self.power_db,
             self.fluctuation,
+            elevation_deg=self.elevation_deg,
+            correlation=self.correlation,
         )
 
 
 @dataclass(frozen=True)
 class Random(Scenario):
-    """Targets drawn anew in each trial, at least `min_separation_deg` apart in each angle.
+    """Targets drawn anew in each trial, at least `min_separation_deg` apart in DOD and in DOA.
 
-    Angles are uniform within ±`max_angle_deg`, and Dopplers within `doppler_share` of the
-    code's unambiguous band.
+    Those are uniform within ±`max_angle_deg`, a planar radar's elevations within
+    ±`max_elevation_deg`, and Dopplers within `doppler_share` of the code's unambiguous band.
     """
 
     n_targets: int = 3
@@ -98,10 +114,12 @@ class Random(Scenario):
     doppler_share: float = 0.95
     power_db: Values = 0.0
     fluctuation: Fluctuation = "swerling0"
+    max_elevation_deg: float = field(default=30.0, kw_only=True)
+    correlation: float = field(default=0.0, kw_only=True)
 
     def __post_init__(self) -> None:
-        _check_angles(max_angle_deg=self.max_angle_deg)
-        _check_gains(self.n_targets, self.power_db, self.fluctuation)
+        _check_angles(max_angle_deg=self.max_angle_deg, max_elevation_deg=self.max_elevation_deg)
+        _check_gains(self.n_targets, self)
         require(self.min_separation_deg >= 0, "min_separation_deg must be 0 or more")
         require(self.doppler_share >= 0, "doppler_share must be 0 or more")
         require(
@@ -116,26 +134,50 @@ class Random(Scenario):
         angles += self.min_separation_deg * np.arange(self.n_targets) - self.max_angle_deg
         dod, doa = rng.permuted(angles, axis=1)
         doppler = self.doppler_share * radar.doppler_limit * rng.uniform(-1, 1, self.n_targets)
-        return Scene(
-            dod, doa, doppler, _gains(rng, radar, len(dod), self.power_db, self.fluctuation)
-        )
+        scene = _with_gains(rng, radar, self, dod, doa, doppler)
+        if not radar.is_planar:
+            return scene
+        return replace(scene, elevation_deg=self.max_elevation_deg * rng.uniform(-1, 1, len(doa)))
 
     @property
     def _slack_deg(self) -> float:
         return 2 * self.max_angle_deg - (self.n_targets - 1) * self.min_separation_deg
 
 
-def _gains(
-    rng: Generator, radar: Radar, n_targets: int, power_db: Values, fluctuation: Fluctuation
-) -> Array:
+_BuiltIn: TypeAlias = Fixed | Random
+
+
+def _has_gaussian_sources(radar: Radar, scenario: _BuiltIn) -> bool:
+    return radar.is_orthogonal and scenario.fluctuation == "swerling2"
+
+
+def _with_gains(
+    rng: Generator, radar: Radar, scenario: _BuiltIn, dod: Array, doa: Array, doppler: Array
+) -> Scene:
     """Uniform phases, and powers that are constant (0), exponential (I, II) or χ²₄ (III, IV)."""
-    case = int(fluctuation[-1])
+    case, n_targets = int(scenario.fluctuation[-1]), len(doa)
     shape = (radar.n_pulses, n_targets) if case in (2, 4) else (n_targets,)
-    gains = np.exp(2j * np.pi * rng.random(shape)) * 10 ** (np.asarray(power_db) / 20)
+    amplitudes = 10 ** (np.asarray(scenario.power_db) / 20)
+    gains = np.exp(2j * np.pi * rng.random(shape)) * amplitudes
     if case:
         order = 1 if case <= 2 else 2
         gains *= np.sqrt(rng.gamma(order, 1 / order, shape))
-    return gains.T
+    if DOD not in radar.directions.measured:
+        dod = doa
+    if not _has_gaussian_sources(radar, scenario):
+        require(
+            not scenario.correlation,
+            "scenario.correlation needs Gaussian sources: signal=orthogonal and "
+            "scenario.fluctuation=swerling2. Steady targets at one Doppler are coherent already",
+        )
+        return Scene(dod, doa, doppler, gains.T)
+
+    # s_k = √(1 − ρ)·own_k + √ρ·common. A Doppler would only undo the correlation.
+    rho, amplitudes = scenario.correlation, np.broadcast_to(amplitudes, n_targets)
+    common = rng.normal(0, np.sqrt(0.5), (radar.n_pulses, 2)).view(complex)
+    gains = np.sqrt(1 - rho) * gains + np.sqrt(rho) * common * amplitudes
+    covariance = np.outer(amplitudes, amplitudes) * (rho + (1 - rho) * np.eye(n_targets))
+    return Scene(dod, doa, np.zeros(n_targets), gains.T, source_covariance=covariance)
 
 
 def _check_angles(**angles: Values) -> None:
@@ -143,13 +185,18 @@ def _check_angles(**angles: Values) -> None:
         require(np.all(np.abs(values) <= 90), f"{name} must lie within ±90°, not {values}")
 
 
-def _check_gains(n_targets: int, power_db: Values, fluctuation: str) -> None:
+def _check_gains(n_targets: int, scenario: _BuiltIn) -> None:
     limits.check_count("the number of targets", n_targets, limits.TARGETS)
-    require(
-        np.ndim(power_db) == 0 or np.size(power_db) == n_targets,
-        f"power_db has {np.size(power_db)} values for {n_targets} targets; give one, or one each",
-    )
-    within = np.all(np.abs(power_db) <= limits.LEVEL_DB)
+    _check_one_or_each("power_db", scenario.power_db, n_targets)
+    within = np.all(np.abs(scenario.power_db) <= limits.LEVEL_DB)
     require(within, f"power_db must lie within ±{limits.LEVEL_DB} dB")
-    if fluctuation not in get_args(Fluctuation):
-        raise unknown("fluctuation", fluctuation, get_args(Fluctuation))
+    require(0 <= scenario.correlation <= 1, "correlation must lie between 0 and 1")
+    if scenario.fluctuation not in get_args(Fluctuation):
+        raise unknown("fluctuation", scenario.fluctuation, get_args(Fluctuation))
+
+
+def _check_one_or_each(name: str, values: Values, n_targets: int) -> None:
+    require(
+        np.ndim(values) == 0 or np.size(values) == n_targets,
+        f"{name} has {np.size(values)} values for {n_targets} targets; give one, or one each",
+    )

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import ClassVar, TypeAlias
+from typing import ClassVar, Literal, TypeAlias
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from exp_radar import limits
 from exp_radar.arrays import Array
 from exp_radar.errors import require
 from exp_radar.frontend.compression import lfm_pulse, matched_filter
+from exp_radar.model.codes import Ddma
 from exp_radar.model.radar import Radar
 from exp_radar.simulation.echo import Echo
 
@@ -18,7 +19,7 @@ NoiseSource: TypeAlias = Callable[[tuple[int, ...]], Array]
 
 
 class Signal(ABC):
-    #: Whether `record` gives raw pulses (rx, pulse) or the restored tensor (tx, rx, pulse).
+    #: Whether `record` gives raw pulses (rx, pulse) or each transmitter's (tx, rx, pulse).
     has_pulses: ClassVar[bool] = True
 
     @abstractmethod
@@ -26,6 +27,11 @@ class Signal(ABC):
 
     def check(self, radar: Radar) -> None:  # noqa: B027 - most models serve every radar
         """Refuse a radar that this model cannot describe."""
+
+    def adapted(self, radar: Radar) -> Radar:
+        """The radar as estimators see it under this model."""
+        require(not radar.is_orthogonal, "this radar was made for signal=orthogonal")
+        return radar
 
 
 @dataclass(frozen=True)
@@ -86,3 +92,28 @@ class Paper(Signal):
             np.allclose(np.abs(radar.code_matrix), 1),
             "signal=paper needs a unit-modulus code, such as ddma; use signal=physical",
         )
+
+
+@dataclass(frozen=True)
+class Orthogonal(Signal):
+    """Orthogonal waveforms, of which each pulse gives all M·N matched-filter outputs:
+
+        Y[m, n, l] = Σ_k a_m·b_n·s_k[l] + noise
+
+    The snapshots are `radar.n_pulses`, and with one transmitter this is the passive array.
+    `bound` is `auto` for the stochastic bound where the sources and the noise are Gaussian and
+    independent between snapshots, and else the deterministic one.
+    """
+
+    bound: Literal["auto", "deterministic", "stochastic"] = "auto"
+
+    has_pulses = False
+
+    def record(self, radar: Radar, echo: Echo, noise: NoiseSource) -> Array:
+        return echo.per_transmitter() + noise((radar.n_tx, radar.n_rx, radar.n_pulses))
+
+    def check(self, radar: Radar) -> None:
+        require(radar.code == Ddma(), "signal=orthogonal has no slow-time code; leave code out")
+
+    def adapted(self, radar: Radar) -> Radar:
+        return radar.with_orthogonal_waveforms()

@@ -9,24 +9,22 @@ from zlib import crc32
 
 import numpy as np
 
-from exp_radar import limits
-from exp_radar.arrays import Array, power
+from exp_radar.arrays import Array
 from exp_radar.errors import blaming, require
 from exp_radar.frontend.observation import Observation
 from exp_radar.frontend.separation import Window
 from exp_radar.model.radar import Radar
 from exp_radar.model.scene import Scene
 from exp_radar.plugin import ready
+from exp_radar.simulation.drawn import checked_scene, stacked
 from exp_radar.simulation.echo import Echo
 from exp_radar.simulation.hardware import GainPhase, Hardware
-from exp_radar.simulation.noise import Noise, White, student_freedom
+from exp_radar.simulation.noise import Noise, White
 from exp_radar.simulation.scenarios import Scenario
 from exp_radar.simulation.signals import NoiseSource, Physical, Signal
 
 # The hybrid bound takes minutes a chunk for more elements, transmit and receive together.
 _HYBRID_ELEMENTS = 512
-# It is taken at zero error, which is within 6% of its mean over errors up to these.
-_SMALL_GAIN_STD_DB, _SMALL_PHASE_STD_DEG = 1.5, 15.0
 
 
 @dataclass(frozen=True)
@@ -48,9 +46,10 @@ class Simulator:
     def __post_init__(self) -> None:
         require(self.seed >= 0, f"seed must be 0 or more, not {self.seed}")
         self.signal.check(self.radar)
+        object.__setattr__(self, "radar", self.signal.adapted(self.radar))
         require(
             self.signal.has_pulses or self.window == "none",
-            "signal=paper has no front end, so frontend.window must be none",
+            "this signal has no front end, so frontend.window must be none",
         )
 
     def __getstate__(self) -> dict[str, Any]:
@@ -78,25 +77,13 @@ class Simulator:
         name = type(self.scenario).__name__
         with blaming(f"{name}.draw, in trial {trial}"):
             drawn = self.ready_scenario.draw(self._rng(trial, "scene"), self.radar)
-        require(isinstance(drawn, Scene), f"{name}.draw must return a Scene")
-        values = [np.asarray(v, dtype=float) for v in (drawn.dod_deg, drawn.doa_deg, drawn.doppler)]
-        gain, count = np.asarray(drawn.gain, dtype=complex), values[0].size
-        limits.check_count(f"{name}'s number of targets", count, limits.TARGETS)
-        require(
-            all(v.shape == (count,) for v in values)
-            and gain.shape in ((count,), (count, self.radar.n_pulses)),
-            f"{name}.draw must give each target a DOD, a DOA, a Doppler, and a gain or one a pulse",
-        )
-        require(
-            np.abs(values[:2]).max() <= 90 and np.isfinite(values[2].sum() + gain.sum()),
-            f"{name} drew an angle beyond ±90° or a value that is not finite, in trial {trial}",
-        )
-        return Scene(values[0], values[1], values[2], gain)
+        return checked_scene(drawn, self.radar, name, trial)
 
     def simulate(self, trials: Sequence[int], snr_db: float) -> tuple[Scene, Observation]:
         """The truth and the observations of some trials, each with a leading trial axis.
 
-        A gain that fades from pulse to pulse is given as the steady one of the same energy.
+        A gain that fades from pulse to pulse is given as the steady one of the same energy,
+        except under `signal=orthogonal`.
         """
         scenes = [self.scene(trial) for trial in trials]
         require(
@@ -109,38 +96,20 @@ class Simulator:
                 for trial, scene in zip(trials, scenes, strict=True)
             ]
         )
-        truth = Scene(
-            np.array([scene.dod_deg for scene in scenes]),
-            np.array([scene.doa_deg for scene in scenes]),
-            np.array([scene.doppler for scene in scenes]),
-            np.array([_steady(scene.gain) for scene in scenes]),
-        )
+        truth = stacked(scenes, self.radar)
         if self.signal.has_pulses:
             return truth, Observation(self.radar, records, window=self.window)
+        if self.radar.is_orthogonal:
+            return truth, Observation(self.radar, channels=records)
         return truth, Observation(self.radar, restored=records)
 
     @property
     def element_error_std(self) -> tuple[float, float]:
         """Of the gains in dB and the phases in degrees, as far as the bound allows for them."""
         return (
-            hypot(*(errors.gain_std_db for errors in self._element_errors)),
-            hypot(*(errors.phase_std_deg for errors in self._element_errors)),
+            hypot(*(errors.gain_std_db for errors in self.element_errors)),
+            hypot(*(errors.phase_std_deg for errors in self.element_errors)),
         )
-
-    def bound_caveats(self) -> list[str]:
-        """Why the Cramér-Rao bound is only a reference here; empty where it is exact."""
-        with blaming(f"{type(self.noise).__name__}.covariance"):
-            gaussian = self.ready_noise.covariance(self.radar.n_rx, self.radar.n_pulses) is not None
-        gain_std_db, phase_std_deg = self.element_error_std
-        large = gain_std_db > _SMALL_GAIN_STD_DB or phase_std_deg > _SMALL_PHASE_STD_DEG
-        caveats = {
-            "noise not declared Gaussian": not gaussian and not student_freedom(self.ready_noise),
-            "hardware errors": len(self._element_errors) < len(self.hardware),
-            "large gain or phase errors": large,
-            "pulse-to-pulse fading": self.scene(0).gain.ndim == 2,
-            "signal=paper is not the physical model": not self.signal.has_pulses,
-        }
-        return [caveat for caveat, applies in caveats.items() if applies]
 
     def echo_and_noise(self, trial: int, scene: Scene, snr_db: float) -> tuple[Echo, NoiseSource]:
         echo = Echo.of(scene, self.radar)
@@ -161,9 +130,10 @@ class Simulator:
         return echo, noise
 
     def _draw_noise(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
-        if self.signal.has_pulses or self.ready_noise is self._uncoded_noise:
+        is_coded = self.ready_noise is not self._uncoded_noise
+        if self.signal.has_pulses or not (is_coded or self.radar.is_orthogonal):
             return self.ready_noise.draw(rng, shape)
-        # Each transmitter has its own samples, and those hold the echo of its code alone.
+        # Each transmitter has its own independent samples, which hold the echo of its code alone.
         return np.stack([noise.draw(rng, shape[1:]) for noise in self._noise_by_transmitter])
 
     @cached_property
@@ -182,7 +152,7 @@ class Simulator:
         return noise
 
     @property
-    def _element_errors(self) -> list[GainPhase]:
+    def element_errors(self) -> list[GainPhase]:
         """What the hybrid bound covers. A subclass may distort in ways of its own."""
         if self.radar.n_tx + self.radar.n_rx > _HYBRID_ELEMENTS:
             return []
@@ -195,9 +165,3 @@ class Simulator:
     def _rng(self, trial: int, stream: str) -> np.random.Generator:
         sequence = np.random.SeedSequence(self.seed, spawn_key=(trial, crc32(stream.encode())))
         return np.random.Generator(np.random.PCG64(sequence))
-
-
-def _steady(gain: Array) -> Array:
-    if gain.ndim == 1:
-        return gain
-    return np.sqrt(power(gain).mean(axis=1)) * np.exp(1j * np.angle(gain[:, 0]))

@@ -132,9 +132,9 @@ def _noisy_case(estimator: Estimator) -> tuple[Observation, int]:
 
 
 def _answers(estimator: Estimator, batch: Observation, n_targets: int) -> Array:
-    attempts = checked(solver(estimator, n_targets)(batch), len(batch), n_targets)
+    attempts = checked(solver(estimator, n_targets)(batch), batch, n_targets)
     _expect(not attempts.failure.any(), "it returned NaN on an easy scene")
-    return attempts.targets[:, :2]
+    return attempts.targets[:, :-1]
 
 
 def _error_deg(reference: Array, angles: Array) -> float:
@@ -160,8 +160,8 @@ def _leaves_input(estimator: Estimator, batch: Observation, n_targets: int) -> N
 
 
 def _batch_agrees(estimator: Estimator, batch: Observation, n_targets: int) -> None:
-    singles = checked(Estimator.estimate_batch(estimator, batch, n_targets), len(batch), n_targets)
-    error = _error_deg(singles.targets[:, :2], _answers(estimator, batch, n_targets))
+    singles = checked(Estimator.estimate_batch(estimator, batch, n_targets), batch, n_targets)
+    error = _error_deg(singles.targets[:, :-1], _answers(estimator, batch, n_targets))
     _expect(error < 1e-6, f"a batch and its trials one by one differ by {error:.2g}°")
 
 

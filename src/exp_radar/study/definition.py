@@ -9,16 +9,20 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any, Literal
 
+import numpy as np
+
 from exp_radar import limits
 from exp_radar.errors import describe, require, witnessed
-from exp_radar.results.caveats import scene_warnings
 from exp_radar.estimation.base import Estimator
+from exp_radar.model.geometry import DOA
+from exp_radar.model.scene import Scene
+from exp_radar.results.caveats import scene_warnings
 from exp_radar.results.code_versions import ESTIMATOR, SIMULATION, Version, revision_of
 from exp_radar.results.files import digest
 from exp_radar.results.series import Series
 from exp_radar.simulation.simulator import Simulator
 from exp_radar.study import identity
-from exp_radar.study.bounds import bound_kind
+from exp_radar.study.bounds import bound_caveats, bound_kind
 
 _SAMPLED_SCENES = 50
 
@@ -59,9 +63,14 @@ class Study:
 
     def __post_init__(self) -> None:
         radar = self.simulator.radar
+        if radar.geometry == "bistatic" and not (radar.is_orthogonal and radar.n_tx == 1):
+            require(
+                min(radar.n_tx, radar.n_rx) >= 2,
+                "a bistatic study scores DOD and DOA, so radar.n_tx and radar.n_rx must be at "
+                "least 2. For a passive array, give radar.n_tx=1 with signal=orthogonal",
+            )
         require(
-            min(radar.n_tx, radar.n_rx) >= 2,
-            "a study scores DOD and DOA, so radar.n_tx and radar.n_rx must be at least 2",
+            DOA in radar.directions.measured, "the arrays have no extent along x, and so no DOA"
         )
         # Taken now, before any plugin has run and perhaps changed its own attributes.
         with identity.running(self.plugins):
@@ -76,8 +85,8 @@ class Study:
         """Why each estimator that cannot serve this configuration cannot."""
         simulator, n_targets, reasons = self.simulator, self.simulator.n_targets, {}
         for name, estimator in self.estimators.items():
-            if estimator.needs_pulses and not simulator.signal.has_pulses:
-                reasons[name] = "needs raw pulses, and signal=paper has none"
+            if lack := estimator._lacks(simulator.radar, simulator.signal.has_pulses):
+                reasons[name] = lack
                 continue
             try:
                 with witnessed(f"skip_reason of estimator.{name}"):
@@ -112,12 +121,14 @@ class Study:
         shared = {part: identity.version(p) for part, p in self.simulation_plugins.items()}
         shared[SIMULATION] = Version({SIMULATION: revision_of(SIMULATION)})
         codes = {n: shared | {ESTIMATOR: identity.version(e)} for n, e in self.estimators.items()}
-        caveats = simulator.bound_caveats()
+        caveats = bound_caveats(simulator)
         band = {
             "doppler_limit": float(radar.doppler_limit),
             "channel_width": float(radar.code.channel_width(radar.n_tx)),
             "n_snapshots": radar.n_snapshots,
         }
+        if radar.is_orthogonal and (scene := simulator.scene(0)).gain.ndim == 2:
+            band["coherence"] = _coherence(scene)
         return {
             name: Series(
                 runs_dir=self.runs_dir,
@@ -129,6 +140,7 @@ class Study:
                 bound_caveats=caveats,
                 versions=_versions(),
                 code=codes[name],
+                angles=radar.directions.measured,
                 bound_kind=bound_kind(simulator),
                 band=band,
             )
@@ -169,6 +181,16 @@ class Study:
             *self.simulator.radar.sector_notes(),
             *scene_warnings(self.series.values(), scenes, on_pulses),
         ]
+
+
+def _coherence(scene: Scene) -> float:
+    """The largest correlation between two sources that the scenario declares."""
+    if scene.source_covariance is None:
+        return 0.0
+    amplitudes = np.sqrt(np.maximum(np.diag(scene.source_covariance).real, 1e-300))
+    return float(
+        np.abs(np.triu(scene.source_covariance, 1) / amplitudes / amplitudes[:, None]).max()
+    )
 
 
 @cache

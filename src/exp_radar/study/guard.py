@@ -74,7 +74,7 @@ class Guard:
                 if crashes >= _CRASHES_TO_JUDGE_BY and 2 * crashes > start + 1:
                     share = f"{crashes} of {start + 1} trials"
                     raise AbandonedError(f"{message} in {share}", numbers[start]) from None
-                part = Attempts.of_failure(message, job.n_targets, perf_counter() - began)
+                part = Attempts.of_failure(message, piece, job.n_targets, perf_counter() - began)
             if limit:  # a batch has the time of one trial, so that a hang in it costs no more
                 fitting = limit / 4 * len(piece) / (perf_counter() - began)
                 size = max(1, min(int(fitting), 16 * len(piece)))

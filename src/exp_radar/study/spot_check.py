@@ -8,7 +8,6 @@ from typing import TypeAlias
 
 import numpy as np
 
-from exp_radar.arrays import Array
 from exp_radar.metrics.rows import TrialRows
 from exp_radar.results.code_versions import ESTIMATOR, SIMULATION
 from exp_radar.results.series import Series
@@ -95,17 +94,13 @@ def _named(spot: Spot) -> str:
 
 
 def _data_difference(old: TrialRows, new: TrialRows) -> str | None:
-    for name in ("true_dod_deg", "true_doa_deg", "true_doppler"):
+    for name in ("true_deg", "true_doppler"):
         before, now = getattr(old, name), getattr(new, name)
         if before.shape != now.shape or not np.allclose(before, now, rtol=0, atol=1e-9):
             return "other targets"
     # A nearly singular Fisher matrix leaves few digits, and none past a full turn.
-    before, now = (np.minimum(_bound_deg(rows), 360) for rows in (old, new))
+    before, now = (np.minimum(rows.bounds_deg, 360) for rows in (old, new))
     return None if np.allclose(before, now, rtol=1e-2, atol=0, equal_nan=True) else "another bound"
-
-
-def _bound_deg(rows: TrialRows) -> Array:
-    return np.stack([rows.crb_dod_deg, rows.crb_doa_deg], axis=1)
 
 
 def _distance_deg(one: TrialRows, other: TrialRows) -> float:

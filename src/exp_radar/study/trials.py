@@ -23,7 +23,7 @@ _LARGEST_ANGLE_DEG = 1e6  # so that squared errors stay finite
 
 @dataclass(frozen=True)
 class Attempts:
-    """An estimator's checked answers. `targets` is (trial, 3, K): DOD, DOA and Doppler."""
+    """An estimator's checked answers. `targets` is (trial, angle + 1, K), with Doppler last."""
 
     targets: Array
     iterations: Array
@@ -32,9 +32,13 @@ class Attempts:
     seconds: Array
 
     @classmethod
-    def of_failure(cls, message: str, n_targets: int, seconds: float) -> "Attempts":
+    def of_failure(
+        cls, message: str, trial: Observation, n_targets: int, seconds: float
+    ) -> "Attempts":
         nothing = np.full((1, n_targets), np.nan)
-        failed = checked(Estimate(nothing, nothing), 1, n_targets, seconds)
+        failed = checked(
+            Estimate(nothing, nothing, elevation_deg=nothing), trial, n_targets, seconds
+        )
         failed.failure[0] = message[:_LONGEST_MESSAGE].encode(errors="replace").decode()
         return failed
 
@@ -60,13 +64,14 @@ def attempt(estimator: Estimator, observations: Observation, n_targets: int) -> 
         try:
             estimate = call(observations)
             seconds = perf_counter() - observations.frontend_seconds - start
-            return checked(estimate, count, n_targets, seconds)
+            return checked(estimate, observations, n_targets, seconds)
         except (Exception, SystemExit) as error:
             if count == 1 and is_lack_of_memory(error):
                 raise AbandonedError(f"ran out of memory ({describe(error)})") from None
             if count == 1:
                 seconds = perf_counter() - observations.frontend_seconds - start
-                return Attempts.of_failure(f"{type(error).__name__}: {error}", n_targets, seconds)
+                message = f"{type(error).__name__}: {error}"
+                return Attempts.of_failure(message, observations, n_targets, seconds)
     singles = [attempt(estimator, observations[i : i + 1], n_targets) for i in range(count)]
     return Attempts.concatenate(singles)
 
@@ -78,13 +83,21 @@ def solver(estimator: Estimator, n_targets: int) -> Callable[[Observation], Esti
     return lambda batch: Estimator.estimate_batch(estimator, batch, n_targets)
 
 
-def checked(estimate: Estimate, count: int, n_targets: int, seconds: float = 0.0) -> Attempts:
-    """Raise if the answer is malformed, and mark the trials whose angles are not numbers."""
+def checked(
+    estimate: Estimate, batch: Observation, n_targets: int, seconds: float = 0.0
+) -> Attempts:
+    """Raise if the answer is malformed, and mark the trials whose angles are not numbers.
+
+    Only the radar's own angles count: a monostatic one scores a bistatic method on its DOA.
+    """
     if not isinstance(estimate, Estimate):
         raise TypeError(f"the estimator returned {type(estimate).__name__}, not an Estimate")
-    targets = np.full((count, 3, n_targets), np.nan)
-    for row, name in enumerate(("dod_deg", "doa_deg", "doppler")):
-        if (values := getattr(estimate, name)) is not None or name != "doppler":
+    count, names = len(batch), (*batch.radar.directions.measured, "doppler")
+    targets = np.full((count, len(names), n_targets), np.nan)
+    for row, name in enumerate(names):
+        if (values := getattr(estimate, name)) is None and name != "doppler":
+            raise ValueError(f"the Estimate has no {name}, which this radar needs")
+        if values is not None:
             values = np.asarray(values)
             if values.shape != (count, n_targets) or values.dtype.kind not in "fiu":
                 raise ValueError(
@@ -92,7 +105,7 @@ def checked(estimate: Estimate, count: int, n_targets: int, seconds: float = 0.0
                     f"of shape {values.shape[1:]}"
                 )
             targets[:, row] = values
-    failed = ~(np.abs(targets[:, :2]) < _LARGEST_ANGLE_DEG).all(axis=(1, 2))
+    failed = ~(np.abs(targets[:, :-1]) < _LARGEST_ANGLE_DEG).all(axis=(1, 2))
     targets[failed] = np.nan
     failure = np.full(count, None, dtype=object)
     failure[failed] = "an angle is NaN or infinite"
@@ -106,26 +119,25 @@ def checked(estimate: Estimate, count: int, n_targets: int, seconds: float = 0.0
 def score(
     trials: Sequence[int], truth: Scene, crb: Array, attempts: Attempts, radar: Radar
 ) -> TrialRows:
-    angles = np.stack([truth.dod_deg, truth.doa_deg], axis=1)
-    order = scoring.pair(angles, attempts.targets[:, :2])
+    geometry = radar.directions
+    angles = truth.angles_deg(geometry.measured)
+    order = scoring.pair(angles, attempts.targets[:, :-1])
     paired = np.take_along_axis(attempts.targets, order[:, None], axis=2)
-    return TrialRows(
-        trial=np.array(trials, dtype=np.int64),
-        true_dod_deg=truth.dod_deg,
-        true_doa_deg=truth.doa_deg,
-        true_doppler=truth.doppler,
-        dod_deg=paired[:, 0],
-        doa_deg=paired[:, 1],
-        doppler=paired[:, 2],
-        crb_dod_deg=crb[:, 0],
-        crb_doa_deg=crb[:, 1],
-        resolved=scoring.resolved(angles, paired[:, :2]),
-        outlier=scoring.outlier(angles, paired[:, :2], radar),
-        failure=attempts.failure,
-        seconds=attempts.seconds,
-        iterations=attempts.iterations,
-        converged=attempts.converged,
-    )
+    columns = {
+        "trial": np.array(trials, dtype=np.int64),
+        "true_doppler": truth.doppler,
+        "doppler": paired[:, -1],
+        "resolved": scoring.resolved(angles, paired[:, :-1]),
+        "outlier": scoring.outlier(angles, paired[:, :-1], radar),
+        "failure": attempts.failure,
+        "seconds": attempts.seconds,
+        "iterations": attempts.iterations,
+        "converged": attempts.converged,
+    }
+    for row, name in enumerate(geometry.measured):
+        columns[f"true_{name}"], columns[name] = angles[:, row], paired[:, row]
+        columns[f"crb_{name}"] = crb[:, geometry.angles.index(name)]
+    return TrialRows.of(columns)
 
 
 def _prefers_batches(estimator: Estimator) -> bool:

@@ -4,10 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from exp_radar.arrays import Array, energy, power
+from exp_radar.arrays import Array, power
 from exp_radar.estimation.base import Estimate
-from exp_radar.estimators.ml.refine import FINE, least_squares_problem, refine
+from exp_radar.estimators.ml.refine import FINE, least_squares_problem, refine, total_energy
 from exp_radar.frontend.observation import Observation
+from exp_radar.model.geometry import DOD, sines_of
 from exp_radar.model.response import Response
 from exp_radar.model.scene import Scene
 
@@ -26,37 +27,39 @@ class Assessment:
 def assess(observation: Observation, estimate: Estimate) -> Assessment:
     """Fit gains to the estimate, and Dopplers too if it has none."""
     response, samples, step = least_squares_problem(observation[None])
-    angles = np.nan_to_num(np.array([estimate.dod_deg, estimate.doa_deg], dtype=float))
-    sines = np.sin(np.radians(angles))
+    names = response.geometry.angles
+    angles = np.nan_to_num(np.array([getattr(estimate, name) for name in names], dtype=float))
+    sines = sines_of(names, angles)
     if estimate.doppler is None or np.isnan(estimate.doppler).any():
-        doppler, steps = _strongest_dopplers(response, samples[0], sines), 50
+        doppler, steps = _strongest_dopplers(response, samples, sines), 50
     else:
         doppler, steps = np.asarray(estimate.doppler) * step, 0
     fit = refine(
-        response, samples, np.vstack([sines, doppler])[None], FINE, steps, (False, False, True)
+        response, samples, np.vstack([sines, doppler])[None], FINE, steps, doppler_only=True
     )
     unknowns = len(doppler) * (1 + sum(axis.limit > 0 for axis in response.axes) / 2)
     unknowns += response.notched * len(response.tx) * len(response.rx)
+    by_name = {DOD: angles[0]} | dict(zip(names, angles, strict=True))
     return Assessment(
         response,
         step,
-        Scene(angles[0], angles[1], fit.parameters[0, 2], fit.gains[0]),
+        Scene(doppler=fit.parameters[0, -1], gain=fit.gains[0, 0], **by_name),
         fit.cost[0] / (samples.size - unknowns) if samples.size > unknowns else np.nan,
-        fit.cost[0] / energy(samples)[0],
+        fit.cost[0] / total_energy(samples)[0],
     )
 
 
 def _strongest_dopplers(response: Response, samples: Array, sines: Array) -> Array:
     """Each target's strongest line, once the lines already taken are fitted and subtracted."""
-    size, limit = 4 * response.n_instants, response.axes[2].limit
+    size, limit = 4 * response.n_instants, response.axes[-1].limit
     grid = np.fft.fftfreq(size)
-    found, residual = np.empty((3, 0)), samples
-    for dod, doa in sines.T:
-        beam = response.rx.steering(doa).conj() @ residual
-        beam *= (response.tx.steering(dod) @ response.code).conj()
+    found, residual = np.empty((len(sines) + 1, 0)), samples
+    steering = response.geometry.steering(sines)
+    for direction, transmit, receive in zip(sines.T, *steering, strict=True):
+        beam = (receive.conj() @ residual[0, 0]) * (transmit @ response.code).conj()
         spectrum = power(np.fft.fft(beam.reshape(response.n_instants, -1).sum(axis=1), size))
         doppler = grid[np.where(np.abs(grid) <= limit, spectrum, -1).argmax()]
-        start = np.column_stack([found, [dod, doa, doppler]])
-        fit = refine(response, samples[None], start[None], 1.0, 5, (False, False, True))
-        found, residual = fit.parameters[0], fit.residual(response, samples[None])[0]
-    return found[2]
+        start = np.column_stack([found, [*direction, doppler]])
+        fit = refine(response, samples, start[None], 1.0, 5, doppler_only=True)
+        found, residual = fit.parameters[0], fit.residual(response, samples)
+    return found[-1]

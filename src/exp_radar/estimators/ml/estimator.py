@@ -12,13 +12,20 @@ from exp_radar.estimators.ml.refine import ROUGH, least_squares_problem
 from exp_radar.estimators.ml.search import Search, grid_sizes
 from exp_radar.estimators.polyphase import Polyphase
 from exp_radar.frontend.observation import Observation
+from exp_radar.model.geometry import DOD, sines_of
 from exp_radar.model.radar import Radar
 from exp_radar.model.response import Response
 
 
 @dataclass(frozen=True)
 class MaximumLikelihood(BatchEstimator):
-    """Least squares on the point-target model, for any code and any element positions.
+    """Least squares on the point-target model, for any geometry, code and element positions:
+
+        θ = argmin Σ_l ‖y_l − A(θ)·s_l‖²        over the gains s_l too
+
+    On a slow-time radar y is the raw pulses (rx × pulse), one snapshot, and θ holds each target's
+    angles and Doppler. Under orthogonal waveforms y_l is pulse l's channels (tx × rx), and θ the
+    angles alone. Source: Stoica and Nehorai, "MUSIC, maximum likelihood, and Cramer-Rao bound".
 
     Targets are added one at a time by an FFT search of the residual, with `oversampling` grid
     points per peak width, and all are refined together after each. Where the final residual
@@ -27,6 +34,7 @@ class MaximumLikelihood(BatchEstimator):
     """
 
     needs_pulses = True
+    estimates_elevation = True
 
     oversampling: int = 2
     max_iterations: int = 100
@@ -36,15 +44,20 @@ class MaximumLikelihood(BatchEstimator):
         limits.check_count("max_iterations", self.max_iterations, 10**9)
 
     def skip_reason(self, radar: Radar, n_targets: int) -> str | None:
-        response = Response.of_pulses(radar)
-        unknowns = 2 + sum(axis.limit > 0 for axis in response.axes)
-        most = (2 * radar.n_rx * radar.n_pulses - 1) // unknowns
-        return requirements.at_most(
-            most, n_targets, "fewer unknowns than samples"
-        ) or requirements.searchable(*grid_sizes(response, self.oversampling))
+        response = Response.of(radar)
+        unknowns = 2 * response.n_snapshots + sum(axis.limit > 0 for axis in response.axes)
+        most = (2 * response.n_samples - 1) // unknowns
+        sizes = grid_sizes(response, self.oversampling)
+        # Where a sine turns both arrays, each element keeps its own beams until the last step.
+        copies = 1 if DOD in radar.directions.angles else max(radar.n_rx, radar.n_tx)
+        too_many = requirements.at_most(most, n_targets, "fewer unknowns than samples")
+        return too_many or requirements.searchable(*sizes, copies)
+
+    def _lacks(self, radar: Radar, has_pulses: bool) -> str | None:
+        return super()._lacks(radar, has_pulses or radar.is_orthogonal)
 
     def _solve(self, observations: Observation, n_targets: int) -> Estimate:
-        radar = observations.radar
+        radar, geometry = observations.radar, observations.radar.directions
         response, samples, pulses_per_instant = least_squares_problem(observations)
         greedy = Greedy(response, Search(response, self.oversampling), self.max_iterations)
         fit = None
@@ -52,17 +65,18 @@ class MaximumLikelihood(BatchEstimator):
             fit = greedy.add(samples, fit, ROUGH)
         fit = greedy.add(samples, fit)
         stuck = greedy.repair(samples, fit) if n_targets > 1 else np.empty(0, dtype=int)
-        if stuck.size and observations.has_pulses and not Polyphase().skip_reason(radar, n_targets):
+        can_fold = observations.has_pulses and not radar.is_planar
+        if stuck.size and can_fold and not Polyphase().skip_reason(radar, n_targets):
             other = Polyphase().estimate_batch(observations[stuck], n_targets)
-            sines = np.sin(np.radians(np.nan_to_num([other.dod_deg, other.doa_deg])))
-            start = np.stack([*sines, np.asarray(other.doppler)], axis=1)
+            angles_deg = np.stack([getattr(other, name) for name in geometry.angles], axis=1)
+            sines = sines_of(geometry.angles, np.nan_to_num(angles_deg))
+            start = np.concatenate([sines, np.asarray(other.doppler)[:, None]], axis=1)
             fit.put(stuck, greedy.improve(samples[stuck], fit.take(stuck), start))
-        dod, doa, doppler = np.moveaxis(fit.parameters, 1, 0)
-        return Estimate(
-            dod_deg=radar.tx.degrees(dod),
-            doa_deg=radar.rx.degrees(doa),
-            doppler=doppler / pulses_per_instant if response.n_instants > 1 else None,
-            gain=fit.gains,
+        return Estimate.of_sines(
+            geometry,
+            fit.parameters[:, :-1],
+            doppler=fit.parameters[:, -1] / pulses_per_instant if response.n_instants > 1 else None,
+            gain=None if radar.is_orthogonal else fit.gains[:, 0],
             iterations=fit.iterations,
             converged=fit.converged,
         )

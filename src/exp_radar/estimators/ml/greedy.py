@@ -3,10 +3,12 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import gammainccinv
 
-from exp_radar.arrays import Array, cache_sized_slices, energy, power
-from exp_radar.estimators.ml.refine import FINE, ROUGH, Fit, refine
+from exp_radar.arrays import Array, cache_sized_slices, power
+from exp_radar.estimators.ml.refine import FINE, ROUGH, Fit, refine, total_energy
 from exp_radar.estimators.ml.search import Search
+from exp_radar.model.geometry import RX
 from exp_radar.model.response import Response
 
 _RIVAL_STEPS = 3
@@ -41,8 +43,10 @@ class Greedy:
         the two about whose DOAs most is left over: two can hold each other in place.
         Returns the trials in which that ended with a peak still there.
         """
-        noise_peak = min(np.log(self.search.n_cells / _NEEDLESS_REPAIRS) / samples[0].size, 0.25)
-        trials = np.flatnonzero(fit.cost > 1e-20 * energy(samples))
+        # In noise a cell's energy is a sum of exponential variables, one for each snapshot.
+        level = gammainccinv(self.response.n_snapshots, _NEEDLESS_REPAIRS / self.search.n_cells)
+        noise_peak = min(level / self.response.n_samples, 0.25)
+        trials = np.flatnonzero(fit.cost > 1e-20 * total_energy(samples))
         stuck = np.zeros(len(samples), dtype=bool)
         for _ in range(_REPAIR_ROUNDS):
             stuck[trials] = False
@@ -68,15 +72,17 @@ class Greedy:
         return fit
 
     def _repair_once(self, samples: Array, fit: Fit) -> Fit:
-        n_trials, n_targets = fit.gains.shape
+        n_trials, _, n_targets = fit.gains.shape
         rotation = np.tile(np.roll(np.arange(n_targets), 1), (n_trials, 1))
         for _ in range(n_targets):
             fit = self._replace_last(samples, fit.reordered(rotation), 1)
         # Look beside each beam too: the fit has absorbed most of what lies within it.
-        rx, doa = self.response.rx, fit.parameters[:, 1]
-        left_over, residual = np.zeros(doa.shape), self._residual(samples, fit)
-        for offset in np.array([-0.5, 0, 0.5]) * rx.axis.resolution:
-            left_over += power(rx.steering(doa + offset).conj() @ residual).sum(axis=-1)
+        geometry, sines = self.response.geometry, fit.parameters[:, None, :-1]
+        widths = np.array([[axis.resolution] for axis in geometry.axes])
+        left_over, residual = np.zeros((n_trials, n_targets)), self._residual(samples, fit)
+        for offset in (-0.5, 0, 0.5):
+            receive = geometry.steering(sines + offset * widths)[RX]
+            left_over += power(receive.conj() @ residual).sum(axis=(1, 3))
         return self._replace_last(samples, fit.reordered(left_over.argsort()), 2)
 
     def _replace_last(self, samples: Array, fit: Fit, count: int) -> Fit:
@@ -87,7 +93,8 @@ class Greedy:
         peaks, shares = self.search.candidates(self._residual(samples, rest))
         rivals = np.isfinite(shares)
         trials = rivals.nonzero()[0]
-        branches = self._extend(samples[trials], rest and rest.take(trials), peaks[rivals], ROUGH)
+        stems = None if rest is None else rest.take(trials)
+        branches = self._extend(samples[trials], stems, peaks[rivals], ROUGH)
         for _ in range(count - 1):
             branches = self.add(samples[trials], branches, ROUGH)
         by_cost = np.lexsort((branches.cost, trials))

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from exp_radar.arrays import Array, energy, power
+from exp_radar.arrays import Array, power
 from exp_radar.estimators.ml.greedy import Greedy
-from exp_radar.estimators.ml.refine import least_squares_problem
+from exp_radar.estimators.ml.refine import least_squares_problem, total_energy
 from exp_radar.estimators.ml.search import Search
 from exp_radar.frontend.observation import Observation
 from exp_radar.model.response import Response, gram
@@ -37,7 +37,7 @@ def count_targets(observation: Observation, most: int, dynamic_range_db: float) 
     response, samples, _ = least_squares_problem(observation[None])
     measured = sum(axis.limit > 0 for axis in response.axes)
     n_samples = samples.size - response.notched * len(response.tx) * len(response.rx)
-    threshold, total = _noise_peak(response), float(energy(samples)[0])
+    threshold, total = _noise_peak(response), float(total_energy(samples)[0])
     greedy, fit = Greedy(response, Search(response, 2), max_iterations=30), None
     apart, cost = 0, total
     for count in range(most + 1):
@@ -50,11 +50,11 @@ def count_targets(observation: Observation, most: int, dynamic_range_db: float) 
             return Count(count, True)
         cost = float(fit.cost[0])
         products = gram(*response.factors(fit.parameters[0]))
-        energies = power(fit.gains[0]) * np.diag(products).real
+        energies = power(fit.gains[0, 0]) * np.diag(products).real
         too_faint = energies.min() < energies.max() * 10 ** (-dynamic_range_db / 10)
         if too_faint or energies.max() > _CANCELLING * total:
             break
-        if apart == count and _are_apart(response, products, energies, fit.parameters[0, 2]):
+        if apart == count and _are_apart(response, products, energies, fit.parameters[0, -1]):
             apart += 1
     return Count(min(apart, most), False)
 
@@ -63,7 +63,7 @@ def _are_apart(response: Response, products: Array, energies: Array, doppler: Ar
     """Whether no target shares another's cell, or could be its sidelobe on an imperfect array."""
     norms = np.sqrt(np.diag(products).real)
     same_cell = np.abs(np.triu(products, 1) / np.outer(norms, norms)) > _SAME_CELL
-    same_doppler = np.abs(np.subtract.outer(doppler, doppler)) < response.axes[2].resolution / 2
+    same_doppler = np.abs(np.subtract.outer(doppler, doppler)) < response.axes[-1].resolution / 2
     faint = np.less.outer(energies, _SIDELOBE * energies)
     return not (same_cell | (same_doppler & faint)).any()
 

@@ -1,4 +1,15 @@
-"""Damped Gauss-Newton on the targets' parameters, with their gains projected out."""
+"""Damped Gauss-Newton on the targets' parameters, with their gains projected out.
+
+For snapshots y_l and the targets' responses A(θ), with Π the projector off A, the cost is
+
+    Σ_l ‖Π·y_l‖²        at the gains s_l = A⁺·y_l
+
+With D the slopes of A and P = Σ_l s_l·s_lᴴ, a step δ solves
+
+    Re[(DᴴΠD) ∘ Pᵀ]·δ = Re Σ_l conj(s_l) ∘ (DᴴΠ·y_l)
+
+its diagonal raised by the damping. Samples are (trial, snapshot, rx, pulse).
+"""
 
 from dataclasses import dataclass, fields, replace
 
@@ -16,7 +27,7 @@ _SHORTEST_STEP = 1e-11
 
 @dataclass(frozen=True)
 class Fit:
-    """Targets fitted to a batch: parameters (trial, 3, K), and the squared residual as `cost`."""
+    """Targets fitted to a batch: parameters (trial, sine + 1, K) and gains (trial, snapshot, K)."""
 
     parameters: Array
     gains: Array
@@ -34,25 +45,38 @@ class Fit:
     def reordered(self, order: Array) -> "Fit":
         """With each trial's targets in the given order (trial, K)."""
         parameters = np.take_along_axis(self.parameters, order[:, None], axis=-1)
-        return replace(self, parameters=parameters, gains=np.take_along_axis(self.gains, order, -1))
+        gains = np.take_along_axis(self.gains, order[:, None], axis=-1)
+        return replace(self, parameters=parameters, gains=gains)
 
     def residual(self, response: Response, samples: Array) -> Array:
-        return samples - superpose(*response.factors(self.parameters), self.gains)
+        return samples - superpose(*response.factors(self.parameters[:, None]), self.gains)
 
 
 def least_squares_problem(observations: Observation) -> tuple[Response, Array, float]:
     """The response, the samples that it models, and the pulses between its instants.
 
-    Raw pulses where there are any; else the separated channels, as in a recording.
+    Raw pulses, or else a recording's separated channels, are one snapshot of steady targets.
+    Under orthogonal waveforms each pulse is a snapshot, with gains of its own.
     """
     radar = observations.radar
+    if radar.is_orthogonal:
+        samples = observations.channels.transpose(0, 3, 2, 1)
+        if radar.n_snapshots > radar.n_tx * radar.n_rx:
+            # The cost depends on the snapshots through Σ y·yᴴ alone, which QR's factor keeps.
+            factor = np.asarray(np.linalg.qr(samples.reshape(*samples.shape[:2], -1), mode="r"))
+            samples = factor.reshape(len(samples), -1, radar.n_rx, radar.n_tx)
+        return Response.of(radar), np.ascontiguousarray(samples), 1.0
     if observations.has_pulses:
         response, samples, step = Response.of_pulses(radar), observations.pulses, 1.0
     else:
         response = Response.of_channels(radar, radar.n_snapshots)
         samples = np.moveaxis(observations.channels, -3, -1)
         samples, step = samples.reshape(*samples.shape[:-2], -1), observations.pulses_per_snapshot
-    return replace(response, notched=observations.static_removed), samples, step
+    return replace(response, notched=observations.static_removed), samples[:, None], step
+
+
+def total_energy(samples: Array) -> Array:
+    return energy(samples).sum(axis=1)
 
 
 def refine(
@@ -61,14 +85,15 @@ def refine(
     start: Array,
     precision: float,
     max_iterations: int,
-    movable: tuple[bool, bool, bool] = (True, True, True),
+    doppler_only: bool = False,
 ) -> Fit:
-    """The least-squares fit nearest `start`, over those of DOD, DOA and Doppler that are `movable`.
+    """The least-squares fit nearest `start`, over all parameters or `doppler_only`.
 
     It ends when the next step is shorter than `precision` standard deviations, as the residual
     measures them.
     """
-    n_trials, _, n_targets = start.shape
+    n_trials, n_rows, n_targets = start.shape
+    movable = np.repeat([*[not doppler_only] * (n_rows - 1), True], n_targets)
     axes = response.axes
     bounds = np.repeat([np.inf if axis.periodic else axis.limit for axis in axes], n_targets)
     parameters = start.copy()
@@ -76,21 +101,21 @@ def refine(
     damping = np.full(n_trials, 1e-6)
     iterations = np.zeros(n_trials, dtype=np.int64)
     active = np.arange(n_trials)
-    identity = np.eye(3 * n_targets)
+    identity = np.eye(n_rows * n_targets)
     for _ in range(max_iterations + 1):
         flat = parameters[active].reshape(len(active), -1)
         free = (np.abs(flat) < bounds) | (flat * slope[active] < 0)
-        free &= np.repeat(movable, n_targets)
+        free &= movable
         system = curvature[active] * (free[:, :, None] & free[:, None, :])
         downhill = slope[active] * free
         damped = system * (1 + damping[active, None, None] * identity)
         step = solve_gram(damped, downhill[..., None])[..., 0]
-        moving = np.vecdot(step, downhill) > precision**2 * cost[active] / samples[0].size
+        moving = np.vecdot(step, downhill) > precision**2 * cost[active] / response.n_samples
         moving &= np.abs(step).max(axis=-1) > _SHORTEST_STEP
         active = active[moving]
         if not active.size or iterations[active[0]] == max_iterations:
             break
-        moved = (flat + step)[moving].reshape(-1, 3, n_targets)
+        moved = (flat + step)[moving].reshape(-1, n_rows, n_targets)
         moved = np.stack([axis.confine(moved[:, i]) for i, axis in enumerate(axes)], axis=1)
         proposal = _linearise(response, samples[active], moved)
         better = proposal[1] < cost[active]
@@ -106,17 +131,20 @@ def _linearise(
     response: Response, samples: Array, parameters: Array
 ) -> tuple[Array, Array, Array, Array]:
     """Gains, cost, and the Gauss-Newton equations' right side and matrix."""
-    k = parameters.shape[-1]
+    n_rows, k = parameters.shape[-2:]
+    n_snapshots = samples.shape[1]
     receive, slow = response.factors_with_slopes(parameters)
-    products = gram(receive, slow)
-    projections = correlate(receive[:, :k], slow[:, :k], samples)
-    right = np.concatenate([projections[..., None], products[:, :k, k:]], axis=-1)
+    products = response.by_parameter(response.by_parameter(gram(receive, slow), -1), -2)
+    receive, slow = receive[:, None], slow[:, None]
+    targets = receive[..., :k, :], slow[..., :k, :]
+    right = np.concatenate([correlate(*targets, samples).mT, products[:, :k, k:]], axis=-1)
     solved = solve_gram(products[:, :k, :k], right)
-    gains, absorbed = solved[..., 0], solved[..., 1:]
-    residual = superpose(receive[:, :k], slow[:, :k], -gains)
+    gains, absorbed = solved[..., :n_snapshots].mT, solved[..., n_snapshots:]
+    residual = superpose(*targets, -gains)
     residual += samples
-    weights = np.tile(gains, 3)
-    slope = (weights.conj() * correlate(receive[:, k:], slow[:, k:], residual)).real
+    weights = np.tile(gains, n_rows)
+    with_residual = response.by_parameter(correlate(receive, slow, residual), -1)[..., k:]
+    slope = (weights.conj() * with_residual).real.sum(axis=1)
     projected = products[:, k:, k:] - adjoint(products[:, :k, k:]) @ absorbed
-    curvature = (weights.conj()[:, :, None] * projected * weights[:, None, :]).real
-    return gains, energy(residual), slope, curvature
+    curvature = (projected * (adjoint(weights) @ weights)).real
+    return gains, total_energy(residual), slope, curvature

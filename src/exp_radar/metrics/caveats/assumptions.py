@@ -1,5 +1,6 @@
 """What each built-in estimator assumes of a scene; docs/estimators.md lists the same."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -7,7 +8,8 @@ import numpy as np
 
 from exp_radar.arrays import Array
 from exp_radar.metrics.caveats.caveat import Caveat, in_trials
-from exp_radar.metrics.caveats.reach import Reach, sines, wrapped
+from exp_radar.metrics.caveats.reach import Reach, wrapped
+from exp_radar.model.geometry import DOD
 
 # Maximum likelihood scatters by 0.39/√SNR Rayleigh widths, and has outliers below an SNR of 35.
 THRESHOLD_WIDTHS = 0.065
@@ -32,11 +34,13 @@ class Assumptions:
     """`filtered` methods work behind the front end. `decimated` ones read its `channels`.
 
     Outliers begin where the estimates scatter by `threshold_widths` Rayleigh widths.
+    A `bistatic` method fits DOD and DOA apart, on a monostatic radar too.
     """
 
     clashes: tuple[Clash, ...]
     filtered: bool = True
     decimated: bool = True
+    bistatic: bool = True
     threshold_widths: float = THRESHOLD_WIDTHS
 
 
@@ -51,8 +55,8 @@ _ANY_SHARED = (_SAME_DOD, _SAME_DOA, _SAME_DOPPLER)
 
 #: By the name of the class.
 ASSUMPTIONS = {
-    "Beamformer": Assumptions((Clash("two targets share a beam", dod=1, doa=1),)),
-    "Music": Assumptions((_SAME_ANGLES, _SAME_DOPPLER)),
+    "Beamformer": Assumptions((Clash("two targets share a beam", dod=1, doa=1),), bistatic=False),
+    "Music": Assumptions((_SAME_ANGLES, _SAME_DOPPLER), bistatic=False),
     "Esprit": Assumptions((_SAME_ANGLES, _SAME_DOPPLER)),
     "UnitaryEsprit": Assumptions(
         (_SAME_ANGLES, Clash("three targets share a Doppler", doppler=_DOPPLER, count=3))
@@ -68,7 +72,7 @@ ASSUMPTIONS = {
         filtered=False,
         threshold_widths=0.04,
     ),
-    "MaximumLikelihood": Assumptions((), filtered=False, decimated=False),
+    "MaximumLikelihood": Assumptions((), filtered=False, decimated=False, bistatic=False),
 }
 
 
@@ -76,17 +80,22 @@ def broken(
     clashes: Sequence[Clash], reach: Reach, true_deg: Array, doppler: Array, doppler_period: float
 ) -> list[Caveat]:
     """The clashes that occur. The method sees Dopplers that differ by `doppler_period` as one."""
-    true_sines = sines(true_deg)
+    true_sines = reach.sines(true_deg)
     # Sines wrap where the steering vector repeats; 4 is beyond any difference of two.
-    periods = np.array([[2 * a.axis.limit if a.axis.periodic else 4] for a in (reach.tx, reach.rx)])
+    periods = np.array([[2 * axis.limit if axis.periodic else 4] for axis in reach.axes])
+    is_bistatic = DOD in reach.geometry.measured
     affected = np.zeros((len(clashes), len(doppler)), dtype=bool)
     for target in range(doppler.shape[1]):
         widths = np.abs(wrapped(true_sines - true_sines[..., [target]], periods)) / reach.widths
         bins = np.abs(wrapped(doppler - doppler[:, [target]], doppler_period)) * reach.n_pulses
         for index, clash in enumerate(clashes):
-            close = (widths[:, 0] < clash.dod) & (widths[:, 1] < clash.doa) & (bins < clash.doppler)
-            affected[index] |= close.sum(axis=1) >= (clash.count or len(reach.rx))
+            gaps = [[clash.dod], [clash.doa]] if is_bistatic else min(clash.dod, clash.doa)
+            close = (widths < gaps).all(axis=1) & (bins < clash.doppler)
+            affected[index] |= close.sum(axis=1) >= (clash.count or len(reach.geometry.rx))
     found = []
     for clash, trials in zip(clashes, affected, strict=True):
-        found += in_trials(trials, f"{clash.text}, or nearly, against the method's assumptions")
-    return found
+        text = (
+            clash.text if is_bistatic else re.sub("a DO[AD]|both angles", "a direction", clash.text)
+        )
+        found += in_trials(trials, f"{text}, or nearly, against the method's assumptions")
+    return list(dict.fromkeys(found))

@@ -4,8 +4,10 @@ from dataclasses import dataclass
 
 from exp_radar.arrays import Array
 
-RMSE = frozenset({"rmse_deg", "rmse_dod_deg", "rmse_doa_deg", "rmse_over_crb"})
-BOUND = frozenset({"crb_deg", "crb_dod_deg", "crb_doa_deg", "rmse_over_crb"})
+RMSE = frozenset(
+    {"rmse_deg", "rmse_dod_deg", "rmse_doa_deg", "rmse_elevation_deg", "rmse_over_crb"}
+)
+BOUND = frozenset({"crb_deg", "crb_dod_deg", "crb_doa_deg", "crb_elevation_deg", "rmse_over_crb"})
 RESOLUTION = frozenset({"p_resolve"})
 #: All that is computed from the estimated angles.
 ACCURACY = RMSE | RESOLUTION | {"bias_deg", "median_error_deg", "outlier_rate", "p_success"}

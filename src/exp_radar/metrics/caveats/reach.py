@@ -1,6 +1,6 @@
 """Targets that the radar, or its front end, cannot see as they are.
 
-Angles have shape (trial, 2, K), DOD before DOA, and Dopplers (trial, K).
+Angles have shape (trial, angle, K), and Dopplers (trial, K).
 """
 
 from dataclasses import dataclass
@@ -10,7 +10,8 @@ import numpy as np
 from exp_radar.arrays import Array
 from exp_radar.metrics.caveats.caveat import ACCURACY, BOUND, Caveat, in_trials
 from exp_radar.metrics.rows import TrialRows
-from exp_radar.model.array import LinearArray
+from exp_radar.model.axis import Axis
+from exp_radar.model.geometry import Geometry, angle_slopes, sines_of, words_for
 
 # Nearer than this to the filter's edge, a target shows almost as strongly in the next
 # transmitter's channel. Errors rise from here on with every window and code.
@@ -24,21 +25,28 @@ _END_WIDTHS, _END_BOUNDS = 0.25, 10
 class Reach:
     """What a radar covers. Dopplers are in cycles per pulse, and a bin is 1 / `n_pulses`."""
 
-    tx: LinearArray
-    rx: LinearArray
+    geometry: Geometry
     n_pulses: int
     doppler_limit: float
     channel_width: float
     n_snapshots: int
 
     @property
+    def axes(self) -> list[Axis]:
+        """Of the angles that the radar measures."""
+        return [axis for axis in self.geometry.axes if axis.limit]
+
+    @property
     def widths(self) -> Array:
-        """Each array's Rayleigh width in sine, (2, 1)."""
-        return np.array([[self.tx.axis.resolution], [self.rx.axis.resolution]])
+        """Each angle's Rayleigh width in sine, (angle, 1)."""
+        return np.array([[axis.resolution] for axis in self.axes])
 
     @property
     def sine_limits(self) -> Array:
-        return np.array([[self.tx.axis.limit], [self.rx.axis.limit]])
+        return np.array([[axis.limit] for axis in self.axes])
+
+    def sines(self, angles_deg: Array) -> Array:
+        return sines_of(self.geometry.measured, angles_deg)
 
     @property
     def filter_edges(self) -> tuple[float, float]:
@@ -59,19 +67,15 @@ class Reach:
         return has_edges & (inside_bins < _FILTER_MARGIN_BINS - 1e-9) & ~self.beyond_band(doppler)
 
 
-def sines(angles_deg: Array) -> Array:
-    return np.sin(np.radians(angles_deg))
-
-
 def wrapped(values: Array, period: float | Array = 1.0) -> Array:
     return values - period * np.round(values / period)
 
 
 def outside_sector(reach: Reach, true_deg: Array) -> list[Caveat]:
-    outside = np.abs(sines(true_deg)) > reach.sine_limits + 1e-12
+    outside = np.abs(reach.sines(true_deg)) > reach.sine_limits + 1e-12
     sectors = [
-        f"{name} within ±{array.sector_deg:.1f}°"
-        for index, (name, array) in enumerate((("DOD", reach.tx), ("DOA", reach.rx)))
+        f"{word} within ±{np.degrees(np.arcsin(reach.axes[index].limit)):.1f}°"
+        for index, word in enumerate(words_for(reach.geometry.measured))
         if outside[:, index].any()
     ]
     text = "a target lies outside the array's unambiguous sector, where the CRB cannot be reached"
@@ -99,11 +103,11 @@ def outside_filter(reach: Reach, doppler: Array) -> list[Caveat]:
 
 def at_sector_end(reach: Reach, rows: TrialRows) -> list[Caveat]:
     """Targets so near the end of the sector that estimates crossed it, or easily could."""
-    true, limits = sines(rows.true_deg), reach.sine_limits
+    true, limits = reach.sines(rows.true_deg), reach.sine_limits
     margin = limits - np.abs(true)
     near = (margin > -1e-12) & (margin < _END_WIDTHS * reach.widths)
     # A wrapped estimate may have been paired with another target, so all are looked at.
-    found = sines(rows.estimates_deg)
+    found = reach.sines(rows.estimates_deg)
     furthest_across = np.where(
         true > 0, -found.min(axis=2, keepdims=True), found.max(axis=2, keepdims=True)
     )
@@ -118,7 +122,8 @@ def at_sector_end(reach: Reach, rows: TrialRows) -> list[Caveat]:
 
 def sine_bounds(rows: TrialRows) -> Array:
     """The bound on each angle's sine, which does not grow towards endfire."""
-    return np.radians(rows.bounds_deg) * np.cos(np.radians(rows.true_deg))
+    cosines = angle_slopes(rows.angles, rows.true_deg)[1]
+    return np.radians(rows.bounds_deg) * np.maximum(cosines, 1e-300)
 
 
 def _astray(rows: TrialRows) -> Array:

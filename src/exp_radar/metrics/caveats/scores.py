@@ -12,7 +12,7 @@ from exp_radar.metrics.caveats.caveat import (
     Caveat,
     in_trials,
 )
-from exp_radar.metrics.caveats.reach import Reach, sine_bounds, sines
+from exp_radar.metrics.caveats.reach import Reach, sine_bounds
 from exp_radar.metrics.rows import TrialRows
 from exp_radar.metrics.statistics import is_ruled_by_few
 
@@ -50,15 +50,16 @@ def ruled_by_few(reach: Reach, rows: TrialRows, threshold_widths: float) -> list
         return []
     by_angle = (rows.errors_deg**2).mean(axis=2)
     squared = by_angle.mean(axis=1)
-    if is_ruled_by_few(squared, _MOST_VARIANCE) or any(
+    most_variance = _MOST_VARIANCE if len(rows.angles) > 1 else _MOST_VARIANCE_OF_ONE_ANGLE
+    if is_ruled_by_few(squared, most_variance) or any(
         is_ruled_by_few(one, _MOST_VARIANCE_OF_ONE_ANGLE) for one in by_angle.T
     ):
         return [Caveat("a few trials rule the RMSE, so its interval is too narrow", RMSE)]
     # Near the threshold an outlier is likely even if none has occurred: ask what one would do.
-    errors_widths = (sines(rows.estimates_deg) - sines(rows.true_deg)) / reach.widths
+    errors_widths = (reach.sines(rows.estimates_deg) - reach.sines(rows.true_deg)) / reach.widths
     scatter_widths = np.sqrt(errors_widths.var(axis=0, ddof=1).mean(axis=0).max())
     with_outlier = np.append(squared, _OUTLIER_DEG**2 / errors_widths.shape[2])
-    if scatter_widths > threshold_widths and is_ruled_by_few(with_outlier, _MOST_VARIANCE):
+    if scatter_widths > threshold_widths and is_ruled_by_few(with_outlier, most_variance):
         text = "near the threshold SNR a few trials can rule the RMSE, so its interval may miss"
         return [Caveat(text, RMSE)]
     return []
@@ -93,8 +94,7 @@ def unresolvable(reach: Reach, rows: TrialRows) -> list[Caveat]:
         ),
         *in_trials(
             coincident,
-            "targets with the same DOD and DOA never count as resolved: read p_success, not "
-            "p_resolve",
+            "targets in the same direction never count as resolved: read p_success, not p_resolve",
             RESOLUTION,
         ),
     ]
