@@ -76,7 +76,7 @@ def _with_failures(rows: TrialRows, count: int) -> TrialRows:
     failed = rows.trial < count
     return replace(
         rows,
-        dod_deg=np.where(failed[:, None], np.nan, rows.dod_deg),
+        dod_deg=np.where(failed[:, None], np.nan, np.asarray(rows.dod_deg)),
         doa_deg=np.where(failed[:, None], np.nan, rows.doa_deg),
         doppler=np.where(failed[:, None], np.nan, rows.doppler),
         resolved=~failed,
