@@ -268,7 +268,7 @@ def test_a_caveat_travels_with_its_cell(cli, edge, tmp_path):
     (panel,) = default_panels(Results.of(curves))
     write_figures(tmp_path, [(panel, "rmse"), (panel, "resolution")])
     captions = (tmp_path / "figures.tex").read_text()
-    assert f"For parafac at scenario.doppler = 0.056: a Doppler lies {words}" in captions
+    assert f"For PARAFAC at Doppler (cycles per pulse) = 0.056: a Doppler lies {words}" in captions
     assert "resolution" not in captions
 
 
@@ -301,7 +301,7 @@ def changed(edge, **changes):
 
 def test_an_older_estimator_is_marked_and_gets_a_curve_of_its_own(edge):
     (panel,) = changed(edge, older_code=("estimator",))
-    assert panel.methods == ["parafac", "polyphase", "parafac (older code)"]
+    assert panel.methods == ["parafac", "parafac (older code)", "polyphase"]
     assert "Computed with older code (estimator)" in to_latex(metric_tables(panel))
 
 

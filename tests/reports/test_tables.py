@@ -29,7 +29,7 @@ def test_csv_has_a_row_per_configuration_estimator_and_snr(cli, runs):
 def test_the_best_are_bold_with_those_that_they_do_not_beat(cli, runs):
     options = "--x", "radar.n_pulses", "--where", "snr_db=0", "--format", "markdown"
     header, *rows = markdown_rows(cli("report", "pulses", "--runs-dir", runs, *options).out)
-    assert header == ["radar.n_pulses", "esprit", "polyphase", "ml", "CRB"]
+    assert header == ["Pulses $Q$", "ESPRIT", "Polyphase", "ML", "CRB"]
     assert [row[0] for row in rows] == ["40", "80"]
     assert ["<strong>" in cell for cell in rows[1][1:4]] == [False, True, True]
 
@@ -46,10 +46,10 @@ def test_failing_on_hard_trials_is_marked_and_wins_nothing(cli, runs, awkward):
 
 def test_later_columns_follow_those_that_scripts_know(cli, runs):
     columns = list(cli.csv("--runs-dir", runs))
-    later = ["p_success", "p_success_low", "p_success_high", "tolerance_deg", "caveats"]
-    assert columns[-9:] == [
-        *("converged", "resolution_snr_db", "resolution_snr_is_limit", "bound", *later)
-    ]
+    later = ["p_success", "p_success_low", "p_success_high", "tolerance_deg"]
+    released = ["converged", "resolution_snr_db", "resolution_snr_is_limit", "bound"]
+    assert columns[columns.index("converged") :][:8] == [*released, *later]
+    assert {"rmse_elevation_deg", "caveats"} < set(columns[columns.index("bound") :])
 
 
 def test_success_is_judged_at_the_reports_tolerance_and_ranked(runs):
@@ -80,7 +80,7 @@ def test_studies_can_be_the_steps_of_one_sweep(cli):
     for name, n_rx in (("small", 4), ("large", 12)):
         cli("run", *QUICK, f"study={name}", f"radar.n_rx={n_rx}")
     rows = markdown_rows(cli("report", "--x", "radar.n_rx", "--format", "markdown").out)
-    assert [row[0] for row in rows] == ["radar.n_rx", "4", "12"]
+    assert [row[0] for row in rows] == ["Receivers $N$", "4", "12"]
 
 
 def test_whole_curve_figures_use_the_snrs_that_all_methods_have(cli):
@@ -113,8 +113,8 @@ def test_an_option_on_the_rows_keeps_the_other_estimators_beside_it(cli):
     key = "estimator.parafac.max_iterations"
     cli("run", "-m", *QUICK, "estimator=[esprit,parafac]", f"{key}=1,50")
     header, first, second = markdown_rows(cli("report", "--x", key, "--format", "markdown").out)
-    assert sorted(header[1:3]) == ["esprit", "parafac"]
-    column = header.index("esprit")
+    assert header[1:3] == ["ESPRIT", "PARAFAC"]
+    column = header.index("ESPRIT")
     assert first[column].split("[")[1] == second[column].split("[")[1]
     assert sorted(cli.csv("--where", f"{key}=50").estimator) == ["esprit", "parafac"]
 

@@ -7,7 +7,7 @@ MISSING = "–"
 
 def significant(value: float, digits: int = 3) -> str:
     if not math.isfinite(value):
-        return MISSING if math.isnan(value) else "∞"
+        return MISSING if math.isnan(value) else "-" * (value < 0) + "∞"
     return (
         _rounded(value, digits - 1 - _exponent(float(f"{value:.{digits - 1}e}"))) if value else "0"
     )
@@ -16,7 +16,7 @@ def significant(value: float, digits: int = 3) -> str:
 def with_interval(value: float, low: float, high: float) -> tuple[str, str]:
     """The value and its interval, to the half-width's first digit, or two if that is 1 or 2."""
     half = (high - low) / 2
-    if not (math.isfinite(half) and half > 0):
+    if not (math.isfinite(half) and half > 0 and math.isfinite(value)):
         return significant(value), ""
     decimals = min(-_exponent(half / 3), 5 - _exponent(value or half))
     if low > 0:

@@ -6,8 +6,8 @@ from typing import Any
 import pandas as pd
 
 from exp_radar.metrics.caveats.caveat import Caveat, worded
-from exp_radar.report.frame import spelt
-from exp_radar.report.panels import Panel, axis_title
+from exp_radar.report.panels import Panel
+from exp_radar.report.text import Text
 
 #: Raised letters, of which Unicode has no q.
 MARKS = "ᵃᵇᶜᵈᵉᶠᵍʰⁱʲᵏˡᵐⁿᵒᵖʳˢᵗᵘᵛʷˣʸᶻ"
@@ -39,7 +39,9 @@ def caption_notes(panel: Panel, rows: pd.DataFrame, *metrics: str) -> list[str]:
     for group in alike.values():
         places, caveats = zip(*group, strict=True)
         scope = _scope(panel, rows, rows.iloc[list(places)])
-        notes.append(_sentence(f"{scope}: {_merged(caveats)}" if scope else _merged(caveats)))
+        notes.append(
+            Text(scope, f": {_merged(caveats)}.") if scope else _sentence(_merged(caveats))
+        )
     return notes
 
 
@@ -54,27 +56,32 @@ def _sentence(clause: str) -> str:
     return f"{clause[0].upper()}{clause[1:]}."
 
 
-def _scope(panel: Panel, rows: pd.DataFrame, affected: pd.DataFrame) -> str:
-    """Such as "for esprit and music at SNR (dB) = -20, -15"; empty if it is every row."""
-    methods_at: dict[str, list[str]] = {}
-    for method, own in affected.groupby("method", sort=False):
-        drawn = rows[rows.method == method]
+def _scope(panel: Panel, rows: pd.DataFrame, affected: pd.DataFrame) -> Text:
+    """Such as "For ESPRIT, MUSIC at SNR (dB) = -20, -15"; empty if it is every row."""
+    methods_at: dict[Text, list[Text]] = {}
+    for method in panel.style.ordered(affected.method):
+        own, drawn = affected[affected.method == method], rows[rows.method == method]
         spans = [
-            f"{axis_title(key)} = {_span(panel.values(key), set(own[key]))}"
+            Text(panel.style.key(key), " = ", _span(panel, key, set(own[key])))
             for key in panel.axes
             if own[key].nunique() < drawn[key].nunique()
         ]
-        methods_at.setdefault(" and ".join(spans), []).append(str(method))
-    parts = []
+        methods_at.setdefault(Text(" and ").join(spans), []).append(panel.style.method(method))
+    parts: list[Text] = []
     for where, methods in methods_at.items():
-        whom = "" if len(methods) == rows.method.nunique() else f"for {', '.join(methods)}"
-        parts.append(" ".join(filter(None, [whom, where and f"at {where}"])))
-    return "; ".join(parts)
+        if len(methods) < rows.method.nunique():
+            whom = ("for " if parts else "For ") + Text(", ").join(methods)
+            parts.append(whom + " at " + where if where else whom)
+        elif where:
+            parts.append("At " + where)
+    return Text("; ").join(parts)
 
 
-def _span(values: list[Any], chosen: set[Any]) -> str:
+def _span(panel: Panel, key: str, chosen: set[Any]) -> Text:
+    values = panel.values(key)
     listed = [value for value in values if value in chosen]
+    texts = [panel.style.value(key, value) for value in listed]
     is_unbroken = values.index(listed[-1]) - values.index(listed[0]) == len(listed) - 1
     if is_unbroken and len(listed) > 2 and not isinstance(listed[-1], str):
-        return f"{spelt(listed[0])} to {spelt(listed[-1])}"
-    return ", ".join(map(spelt, listed))
+        return Text(texts[0], " to ", texts[-1])
+    return Text(", ").join(texts)

@@ -1,174 +1,214 @@
 """booktabs tables and figure floats that fit an IEEEtran page."""
 
 import re
-import unicodedata
 from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
 from math import ceil
-from textwrap import wrap
 
-from exp_radar.report.footnotes import MARKS
-from exp_radar.report.tables import Cell, Table
-from exp_radar.results.files import file_name
+import numpy as np
 
-# Widths in characters of \footnotesize, and the rows that fit a page.
-_COLUMN_WIDTH, _PAGE_WIDTH, _PADDING, _MOST_ROWS, _LONGEST_LINE = 64, 130, 2, 22, 24
+from exp_radar.report.latex_text import escape, width_em
+from exp_radar.report.tables import Cell, Table, latex_name
+from exp_radar.report.text import Text
 
-_SPECIALS = {
-    **{char: f"\\{char}" for char in "&%$#_{}"},
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "|": r"\textbar{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    '"': r'\texttt{"}',
-    "`": r"\textasciigrave{}",
-    "[": "{[}",
-    "]": "{]}",
-    "*": "{*}",
-    "–": "--",
-    "—": "---",
-    "°": r"\textdegree{}",
-    "†": r"$\dagger$",
-    **{mark: f"\\textsuperscript{{{unicodedata.normalize('NFKD', mark)}}}" for mark in MARKS},
-    "≤": r"$\le$",
-    "∞": r"$\infty$",
-    "×": r"$\times$",
-    "±": r"$\pm$",
-    "µ": r"$\mu$",
-    "ß": r"\ss{}",
-    "ø": r"\o{}",
-    "Ø": r"\O{}",
-    "æ": r"\ae{}",
-    "ł": r"\l{}",
-    "Ł": r"\L{}",
-}
-_ACCENTS = dict(
-    zip(
-        "\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0327",
-        "`'^~=u.\"rHvc",
-        strict=True,
-    )
-)
+# In points. The height leaves a page's 696 room for a caption and notes.
+_WIDTH_PT = {1: 252, 2: 516}
+_HEIGHT_PT, _LINE_PT, _RULES_PT = 590, 9, 16
+_FONT_PT, _INTERVAL_FONT_PT, _LEAST_GAP_PT, _USUAL_GAP_PT = 8, 7, 4, 10
+# The widest line of a row's label, and of a column's title unless its cells are wider.
+_LABEL_EM, _TITLE_EM = 11, 6
+_NUMBER = re.compile(r"-?[\d.]+(e[-+]\d+)?")
 
 
-def escape(text: str) -> str:
-    """Any text, as ASCII that pdflatex typesets with no further package."""
-    escaped = "".join(map(_character, unicodedata.normalize("NFC", text).replace("--", "-\0-")))
-    return escaped.replace("\0", "{}")
-
-
-def to_latex(tables: Iterable[Table]) -> str:
-    floats = (part for table in tables for part in _floats(table))
-    return "% Needs \\usepackage{booktabs}.\n" + "\n".join(floats)
-
-
-def figure_float(file: str, caption: str, label: str) -> str:
-    return (
-        "\\begin{figure}[!t]\n\\centering\n"
-        f"\\includegraphics[width=\\columnwidth]{{{file}}}\n"
-        f"\\caption{{{escape(caption)}}}\n\\label{{fig:{_label(label)}}}\n\\end{{figure}}\n"
-    )
-
-
-def _character(char: str) -> str:
-    if char in _SPECIALS or char.isascii():
-        return _SPECIALS.get(char, char)
-    base, *marks = list(unicodedata.normalize("NFD", char))
-    if base.isascii() and len(marks) == 1 and marks[0] in _ACCENTS:
-        return f"\\{_ACCENTS[marks[0]]}{{{base}}}"
-    if "α" <= char <= "ω" and char not in "ος":
-        return f"$\\{unicodedata.name(char).split()[-1].lower().replace('lamda', 'lambda')}$"
-    if char in "ΓΔΘΛΞΠΣΦΨΩ":
-        return f"$\\{unicodedata.name(char).split()[-1].title().replace('Lamda', 'Lambda')}$"
-    return f"{{[}}U+{ord(char):04X}{{]}}"  # pdflatex has no glyph for it
-
-
-def _label(name: str) -> str:
-    return file_name(name.replace(" ", "-")).replace("_", "-")
-
-
-def _floats(table: Table) -> Iterator[str]:
-    """The table, cut into as many floats as its columns and rows need."""
-    widths = [
-        _PADDING + max(_width(title), *(_cell_width(table, row[index]) for row in table.rows))
-        for index, title in enumerate(table.header)
+def to_latex(tables: Iterable[Table], script: str = "") -> str:
+    """`script` is how to reproduce them, and becomes a comment."""
+    parts = [
+        _comment(table.left_out) if table.left_out else "\n".join(_layout(table).floats())
+        for table in tables
     ]
-    labels, others = list(range(table.n_labels)), list(range(table.n_labels, len(widths)))
-    for count in range(1, len(others) + 1):
-        size = ceil(len(others) / count)
-        blocks = [labels + others[start : start + size] for start in range(0, len(others), size)]
-        if all(sum(widths[index] for index in block) <= _PAGE_WIDTH for block in blocks):
-            break
-    parts = [(b, start) for b in blocks for start in range(0, len(table.rows), _MOST_ROWS)]
-    for number, (block, start) in enumerate(parts, 1):
-        wide = sum(widths[index] for index in block) > _COLUMN_WIDTH
-        kind, span = ("table*", r"\textwidth") if wide else ("table", r"\columnwidth")
-        suffix = f" (part {number} of {len(parts)})" if len(parts) > 1 else ""
-        header = " & ".join(_stacked(map(escape, _lines(table.header[i])), "b") for i in block)
-        rows = table.rows[start : start + _MOST_ROWS]
-        spaced = any(row[index].interval for row in rows for index in block)
-        body = ("\n\\addlinespace[2pt]\n" if spaced else "\n").join(
-            " & ".join(_cell(table, row[index]) for index in block) + r" \\" for row in rows
-        )
-        notes = escape(" ".join(table.notes()))
-        notes = re.sub(r"(\\textsuperscript\{\w\}) ", r"\1~", notes)  # a mark stays with its note
-        yield "\n".join(
-            [
+    parts += [_comment(script)] if script else []
+    return "% Needs \\usepackage{booktabs}.\n" + "\n".join(parts)
+
+
+def figure_float(
+    file: str, caption: str, name: str, label: str | None = None, columns: int = 1
+) -> str:
+    """Labelled after `name`, unless the user gave a `label`."""
+    kind, span = _environment("figure", columns)
+    return (
+        f"\\begin{{{kind}}}[!t]\n\\centering\n\\includegraphics[width={span}]{{{file}}}\n"
+        f"\\caption{{{escape(caption)}}}\n\\label{{{label or f'fig:{latex_name(name)}'}}}\n"
+        f"\\end{{{kind}}}\n"
+    )
+
+
+@dataclass(frozen=True)
+class _Layout:
+    """A table at one width. Columns that do not fit continue in a block below."""
+
+    table: Table
+    page_columns: int
+
+    @cached_property
+    def blocks(self) -> list[list[int]]:
+        widths = [width + _LEAST_GAP_PT for width in self._widths_pt]
+        return self.table.blocks(widths, _WIDTH_PT[self.page_columns])
+
+    @cached_property
+    def pages(self) -> list[tuple[list[int], list[list[int]]]]:
+        """For each float, its rows and its blocks of columns."""
+        heights = np.array([self._height_pt(row) for row in self.table.rows])
+        header = _RULES_PT + _LINE_PT * max(map(len, self._titles))
+        count = ceil(len(heights) / max((_HEIGHT_PT - header) // heights.max(), 1))
+        pages = []
+        for rows in np.array_split(np.arange(len(heights)), count):
+            most = max(_HEIGHT_PT // (header + heights[rows].sum()), 1)
+            for start in range(0, len(self.blocks), most):
+                pages.append((rows.tolist(), self.blocks[start : start + most]))
+        return pages
+
+    def floats(self) -> Iterator[str]:
+        table = self.table
+        kind, span = _environment("table", self.page_columns)
+        label = table.label or f"tab:{latex_name(table.name)}"
+        for number, (rows, blocks) in enumerate(self.pages, 1):
+            suffix = f" (part {number} of {len(self.pages)})" if len(self.pages) > 1 else ""
+            # A part has only the footnotes of its own cells.
+            part = table.part(rows, sorted({column for block in blocks for column in block}))
+            notes = escape(Text(" ").join(part.notes()))
+            notes = re.sub(r"(\\textsuperscript\{\w\}) ", r"\1~", notes)  # a mark keeps its note
+            tabulars = (self._tabular(part, rows, block, span) for block in blocks)
+            lines = [
                 f"\\begin{{{kind}}}[!t]",
                 f"\\caption{{{escape(table.caption)}{suffix}}}",
-                f"\\label{{tab:{_label(table.name)}{f'-{number}' if number > 1 else ''}}}",
-                r"\centering\footnotesize\setlength{\tabcolsep}{3.5pt}",
-                f"\\begin{{tabular}}{{{'c' * len(block)}}}",
-                r"\toprule",
-                header + r" \\",
-                r"\midrule",
-                body,
-                r"\bottomrule",
-                r"\end{tabular}",
-                *(
-                    [f"\\par\\smallskip\\parbox{{{span}}}{{\\centering\\scriptsize {notes}}}"]
-                    if notes
-                    else []
-                ),
+                f"\\label{{{label}{f'-{number}' if number > 1 else ''}}}",
+                r"\centering\footnotesize",
+                "\n\\par\\smallskip\n".join(tabulars),
+                notes and f"\\par\\smallskip\\parbox{{{span}}}{{\\scriptsize {notes}}}",
                 f"\\end{{{kind}}}\n",
+            ]
+            yield "\n".join(filter(None, lines))
+
+    def _tabular(self, part: Table, rows: list[int], block: list[int], span: str) -> str:
+        cells = [[self.table.rows[row][column] for column in block] for row in rows]
+        sides = ["l" if self._is_text(column) else "c" for column in block]
+        header = [_words(self._titles[c], "b", side) for c, side in zip(block, sides, strict=True)]
+        body = [" & ".join(_cell(part, cell) for cell in row) + r" \\" for row in cells]
+        is_spaced = any(self._height_pt(row) > _LINE_PT for row in cells)
+        natural_pt = sum(self._widths_pt[column] + _USUAL_GAP_PT for column in block)
+        if len(self.blocks) == 1 and natural_pt < _WIDTH_PT[self.page_columns]:
+            gap_pt, kind, opening = _USUAL_GAP_PT, "tabular", f"{{{''.join(sides)}}}"
+        else:  # TeX shares out the room that is left
+            gap_pt, kind = 2, "tabular*"
+            opening = f"{{{span}}}{{@{{\\extracolsep{{\\fill}}}}{''.join(sides)}@{{}}}}"
+        return "\n".join(
+            [
+                f"\\setlength{{\\tabcolsep}}{{{gap_pt / 2:g}pt}}%",
+                f"\\begin{{{kind}}}{opening}",
+                r"\toprule",
+                " & ".join(header) + r" \\",
+                r"\midrule",
+                ("\n\\addlinespace[2pt]\n" if is_spaced else "\n").join(body),
+                r"\bottomrule",
+                f"\\end{{{kind}}}",
             ]
         )
 
+    def _is_text(self, column: int) -> bool:
+        return not all(row[column].is_number for row in self.table.rows)
 
-def _lines(text: str) -> list[str]:
-    return wrap(text, _LONGEST_LINE, break_on_hyphens=False) or [""]
+    @cached_property
+    def _cell_widths_pt(self) -> list[float]:
+        columns = zip(*self.table.rows, strict=True)
+        return [max(_width_pt(self.table, cell) for cell in column) for column in columns]
+
+    @cached_property
+    def _titles(self) -> list[list[Text]]:
+        return [
+            _lines(title, max(_TITLE_EM, width / _FONT_PT))
+            for title, width in zip(self.table.header, self._cell_widths_pt, strict=True)
+        ]
+
+    @cached_property
+    def _widths_pt(self) -> list[float]:
+        return [
+            max(width, _FONT_PT * max(map(width_em, lines)))
+            for lines, width in zip(self._titles, self._cell_widths_pt, strict=True)
+        ]
+
+    @staticmethod
+    def _height_pt(row: list[Cell]) -> int:
+        lines = max(
+            1 + bool(cell.interval) if cell.is_number else len(_lines(cell.text, _LABEL_EM))
+            for cell in row
+        )
+        return _LINE_PT * lines + 2 * (lines > 1)
 
 
-def _width(text: str) -> float:
-    return max(sum(1.5 if char.isupper() else 1 for char in line) for line in _lines(text))
+def _layout(table: Table) -> _Layout:
+    """The fewest blocks; then one column rather than two, and the table as it came."""
+    tables = [table, table.turned()] if table.may_turn else [table]
+    widths = [table.page_columns] if table.page_columns else [1, 2]
+    layouts = [_Layout(one, columns) for columns in widths for one in tables]
+    return min(layouts, key=lambda layout: sum(len(blocks) for _, blocks in layout.pages))
 
 
-def _cell_width(table: Table, cell: Cell) -> float:
-    return max(_width(cell.text) + len(table.marks(cell)), 0.76 * len(cell.interval))
+def _environment(kind: str, columns: int) -> tuple[str, str]:
+    return (kind, r"\columnwidth") if columns == 1 else (f"{kind}*", r"\textwidth")
 
 
-def _stacked(lines: Iterable[str], anchor: str) -> str:
-    first, *rest = lines
-    if not rest:
-        return first
+def _comment(text: str) -> str:
+    return "".join(f"% {line}".rstrip() + "\n" for line in text.splitlines())
+
+
+def _lines(text: str, room_em: float) -> list[Text]:
+    """Broken at spaces to fit `room_em`, and within a word only where no label could hold it."""
+    lines: list[Text] = []
+    for word in Text(text).words():
+        most = max(int(len(word) * _LABEL_EM / max(width_em(word), _LABEL_EM)), 1)
+        for piece in word.lines(most):
+            if lines and width_em(lines[-1] + " " + piece) <= room_em:
+                lines[-1] += " " + piece
+            else:
+                lines.append(piece)
+    return lines or [Text()]
+
+
+def _width_pt(table: Table, cell: Cell) -> float:
+    if not cell.is_number:
+        return _FONT_PT * max(map(width_em, _lines(cell.text, _LABEL_EM)))
+    value = _FONT_PT * width_em(_with_minus(cell.text) + table.marks(cell))
+    return max(value, _INTERVAL_FONT_PT * width_em(_with_minus(cell.interval)))
+
+
+def _stacked(lines: list[str], anchor: str, side: str) -> str:
+    if len(lines) == 1:
+        return lines[0]
     return (
-        f"\\begin{{tabular}}[{anchor}]{{@{{}}c@{{}}}}"
-        + r"\\".join([first, *rest])
-        + r"\end{tabular}"
+        f"\\begin{{tabular}}[{anchor}]{{@{{}}{side}@{{}}}}" + r"\\".join(lines) + r"\end{tabular}"
     )
+
+
+def _words(lines: list[Text], anchor: str, side: str) -> str:
+    """A title or label. In a turned table it may be a number."""
+    escaped = [_number(line) if _NUMBER.fullmatch(line) else escape(line) for line in lines]
+    return _stacked(escaped, anchor, side)
 
 
 def _cell(table: Table, cell: Cell) -> str:
     if not cell.is_number:
-        return _stacked(map(escape, _lines(cell.text)), "t")
+        return _words(_lines(cell.text, _LABEL_EM), "t", "l")
     text = _number(cell.text)
     marks = escape(table.marks(cell)).replace(r"$\dagger$", r"$^\dagger$")
-    text = (f"\\textbf{{{text}}}" if cell.best else text) + marks
-    return _stacked(
-        [text, *([f"{{\\scriptsize {_number(cell.interval)}}}"] if cell.interval else [])], "t"
-    )
+    lines = [(f"\\textbf{{{text}}}" if cell.best else text) + marks]
+    lines += [f"{{\\scriptsize {_number(cell.interval)}}}"] if cell.interval else []
+    return _stacked(lines, "t", "c")
+
+
+def _with_minus(number: str) -> str:
+    return re.sub(r"(?<![-e])-(?=[\d∞])", "−", number)
 
 
 def _number(text: str) -> str:
-    return re.sub(r"(?<![-e])-(?=\d)", "$-$", escape(text))
+    return escape(_with_minus(text))

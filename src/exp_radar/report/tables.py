@@ -1,6 +1,6 @@
 """Tables as cells, before any format."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -12,28 +12,23 @@ from exp_radar.errors import unknown
 from exp_radar.metrics.caveats.caveat import Caveat
 from exp_radar.metrics.caveats.scores import FAILED
 from exp_radar.metrics.statistics import RESOLVED_SHARE, threshold_snr
-from exp_radar.report import digits
+from exp_radar.report import digits, names
 from exp_radar.report.footnotes import concerning, footnotes
 from exp_radar.report.frame import Results, spelt
-from exp_radar.report.panels import Panel, axis_title
-from exp_radar.report.ranking import RANKED, leaders
+from exp_radar.report.panels import Panel
+from exp_radar.report.ranking import leaders
+from exp_radar.report.text import Text
+from exp_radar.results.files import file_name
 
-TITLES = {
-    "rmse_deg": "RMSE (deg)",
-    "rmse_dod_deg": "DOD RMSE (deg)",
-    "rmse_doa_deg": "DOA RMSE (deg)",
-    "rmse_over_crb": "RMSE / CRB",
-    "bias_deg": "Bias (deg)",
-    "median_error_deg": "Median error (deg)",
-    "p_resolve": "Probability of resolution",
-    "p_success": "Probability of success",
-    "outlier_rate": "Outlier rate",
-    "failures": "Failed trials",
-    "seconds_per_trial": "Time per trial (s)",
-    "iterations": "Iterations",
-}
+TITLES = names.METRICS
 DEFAULT_METRICS = ("rmse_deg", "p_resolve", "median_error_deg", "outlier_rate")
-_BOUNDS = {"rmse_deg": "crb_deg", "rmse_dod_deg": "crb_dod_deg", "rmse_doa_deg": "crb_doa_deg"}
+#: The angle that each of these metrics needs, as a series and as a sentence name it.
+_ANGLES = {
+    "rmse_dod_deg": ("dod_deg", "DOD"),
+    "rmse_doa_deg": ("doa_deg", "DOA"),
+    "rmse_elevation_deg": ("elevation_deg", "elevation"),
+}
+_BOUNDS = {metric: metric.replace("rmse", "crb") for metric in ("rmse_deg", *_ANGLES)}
 _INTERVAL_NOTE = "Brackets hold 95% intervals."
 _BEST_NOTE = "{}: the best, and those that it does not beat in a paired test at 5%."
 _ONE_TARGET_NOTE = "One target has no probability of resolution."
@@ -53,7 +48,8 @@ class Cell:
 class Table:
     """The first `n_labels` columns name the row; `name` is unique within a report.
 
-    `caveats` are notes on the whole table. Those of its cells become footnotes.
+    `caveats` are notes on the whole table. Those of its cells become footnotes. Any text may be
+    a `Text`, with mathematics.
     """
 
     name: str
@@ -62,6 +58,14 @@ class Table:
     rows: list[list[Cell]]
     caveats: Sequence[str] = ()
     n_labels: int = 1
+    #: The user's LaTeX label.
+    label: str | None = None
+    #: How many of the page's two columns it takes; None leaves that to its width.
+    page_columns: int | None = None
+    #: Whether a format that is short of room may exchange its rows and columns.
+    may_turn: bool = False
+    #: Why a line stands in its place; empty for a table that is shown.
+    left_out: str = ""
 
     def marks(self, cell: Cell) -> str:
         """What follows a cell's text, and points to its footnotes."""
@@ -78,6 +82,36 @@ class Table:
             *(f"{mark} {note}" for mark, note in self._footnotes.values()),
         ]
 
+    def turned(self) -> "Table":
+        """With rows and columns exchanged. The corner then names what stands to its right."""
+        corner, *titles = self.header
+        labels, *columns = zip(*self.rows, strict=True)
+        rows = [
+            [Cell(title, is_number=False), *column]
+            for title, column in zip(titles, columns, strict=True)
+        ]
+        return replace(self, header=[corner, *(label.text for label in labels)], rows=rows)
+
+    def part(self, rows: Iterable[int], columns: Sequence[int]) -> "Table":
+        return replace(
+            self,
+            header=[self.header[column] for column in columns],
+            rows=[[self.rows[row][column] for column in columns] for row in rows],
+        )
+
+    def without_intervals(self) -> "Table":
+        return replace(self, rows=[[replace(c, interval="") for c in row] for row in self.rows])
+
+    def blocks(self, widths: Sequence[float], room: float) -> list[list[int]]:
+        """The columns in the fewest even groups that fit, each led by the rows' labels."""
+        labels, others = list(range(self.n_labels)), list(range(self.n_labels, len(widths)))
+        blocks = [labels]
+        for count in range(1, len(others) + 1):
+            blocks = [labels + group.tolist() for group in np.array_split(others, count)]
+            if all(sum(widths[index] for index in block) <= room for block in blocks):
+                break
+        return blocks
+
     @cached_property
     def _footnotes(self) -> dict[str, tuple[str, str]]:
         return footnotes(caveat for row in self.rows for cell in row for caveat in cell.caveats)
@@ -89,12 +123,49 @@ def metric_titles(results: Results) -> dict[str, str]:
 
 
 def metric_tables(panel: Panel, metrics: Sequence[str] | None = None) -> list[Table]:
-    """One table per metric, with a column per method, and then the overview."""
-    titles = metric_titles(panel.results)
-    metrics = metrics or [_shown(panel, m) for m in (*DEFAULT_METRICS, *panel.results.titles)]
+    """A table of each metric and then the overview, laid out as the panel's style asks.
+
+    One whose cells are all the same gives way to a line, unless `metrics` or a caption names it.
+    """
+    known, style = metric_titles(panel.results), panel.style.tables
+    asked = {*(metrics or ()), *style.captions}
+    if not metrics:
+        metrics = [shown_metric(panel, metric) for metric in DEFAULT_METRICS]
+        metrics += [*panel.results.titles, *(name for name in style.captions if name in known)]
     for metric in metrics:
-        if metric not in titles:
-            raise unknown("metric", metric, titles)
+        if metric not in known:
+            raise unknown("metric", metric, known)
+    tables = []
+    for metric, table in grids(panel, metrics).items():
+        if not is_measured(panel, metric):
+            reason = f"this radar measures no {_ANGLES[metric][1]}"
+        else:
+            reason = "" if metric in asked else sameness(table)
+        if reason:
+            advice = f" To see it, add --metric {metric}" * is_measured(panel, metric)
+            line = Text("Left out: ", table.caption, ": ", reason.removesuffix("."), ".", advice)
+            tables.append(replace(table, left_out=line))
+            continue
+        table = replace(table, may_turn=style.methods is None)
+        tables.append(_styled(panel, metric, table.turned() if style.methods == "rows" else table))
+    for table in overview(panel):
+        turned = style.methods == "columns"
+        tables.append(_styled(panel, "overview", table.turned() if turned else table))
+    return tables
+
+
+def summary_tables(panels: Sequence[Panel]) -> list[Table]:
+    """What `report` shows on a terminal."""
+    return [
+        table if panel.style.tables.intervals else table.without_intervals()
+        for panel in panels
+        for table in (long_table(panel), *overview(panel))
+    ]
+
+
+def grids(panel: Panel, metrics: Iterable[str]) -> dict[str, Table]:
+    """Each metric's table, with a row for each value along the panel and a column per method."""
+    style, methods = panel.style, panel.methods
     rows: dict[str, list[list[Cell]]] = {metric: [] for metric in metrics}
     for value in panel.values(panel.x):
         here = panel.at(value)
@@ -105,59 +176,61 @@ def metric_tables(panel: Panel, metrics: Sequence[str] | None = None) -> list[Ta
                 _cell(by_method[method], metric, best)
                 if method in by_method
                 else Cell(digits.MISSING)
-                for method in panel.methods
+                for method in methods
             ]
             if metric in _BOUNDS:
                 cells.append(_cell(here.iloc[here.trials.argmax()], _BOUNDS[metric], best))
-            rows[metric].append([_label(value), *cells])
-    tables = []
+            rows[metric].append([_label(panel, value), *cells])
+    tables = {}
     for metric, body in rows.items():
         bound = [panel.bound_name(panel.frame)] if metric in _BOUNDS else []
-        within = f" ({_success(panel)})" if metric == "p_success" else ""
-        caption = f"{titles[metric]}{within}: {panel.description()}"
-        header = [axis_title(panel.x), *panel.methods, *bound]
-        tables.append(Table(f"{panel.name} {metric}", caption, header, body, _notes(panel, metric)))
-    return [*tables, *_overview(panel)]
+        caption = Text(metric_title(panel, metric), ": ", panel.description())
+        header = [style.key(panel.x), *map(style.method, methods), *bound]
+        name = f"{panel.name} {metric}"
+        tables[metric] = Table(name, caption, header, body, _notes(panel, metric))
+    return tables
 
 
-def summary_tables(panels: Sequence[Panel]) -> list[Table]:
-    """What the terminal shows."""
-    return [table for panel in panels for table in (_long_table(panel), *_overview(panel))]
-
-
-def _long_table(panel: Panel) -> Table:
-    """The main metrics side by side, a row per method and value."""
-    columns = {
+def long_table(panel: Panel) -> Table:
+    """The main metrics and the user's side by side, a row per method and value."""
+    style = panel.style
+    columns: dict[str, str] = {
         "rmse_deg": "RMSE (deg)",
         "crb_deg": "CRB",
         "median_error_deg": "median",
         "outlier_rate": "outliers",
-        _shown(panel, "p_resolve"): "P(resolve)" if panel.has_resolution else "P(success)",
+        shown_metric(panel, "p_resolve"): "P(resolve)" if panel.has_resolution else "P(success)",
         "failures": "failed",
         "seconds_per_trial": "s/trial",
+        **panel.results.titles,
     }
+    if is_measured(panel, "rmse_elevation_deg"):
+        columns |= {"rmse_doa_deg": "azimuth RMSE", "rmse_elevation_deg": "elevation RMSE"}
     rows = []
     for value in panel.values(panel.x):
         here = panel.at(value)
         best = leaders(panel.results, here)
         best["outlier_rate"].clear()  # two marked columns are enough
-        for _, row in here.iterrows():
-            cells = [_cell(row, metric, best) for metric in columns]
-            rows.append([_label(value), _label(row["method"]), *cells])
-    header = [axis_title(panel.x), "estimator", *columns.values()]
-    notes = [] if panel.has_resolution else [f"Success: {_success(panel)}."]
+        by_method = {row["method"]: row for _, row in here.iterrows()}
+        for method in style.ordered(by_method):
+            cells = [_cell(by_method[method], metric, best) for metric in columns]
+            rows.append([_label(panel, value), _method(panel, method), *cells])
+    titles = [style.metric(metric, title) for metric, title in columns.items()]
+    header: list[str] = [style.key(panel.x), style.key("estimator"), *titles]
+    notes = [] if panel.has_resolution else [_success_note(panel)]
     notes += _notes(panel, *columns)
     return Table(panel.title, panel.description(), header, rows, notes, n_labels=2)
 
 
-def _overview(panel: Panel) -> list[Table]:
+def overview(panel: Panel) -> list[Table]:
     """Each method's whole curve over SNR in one row; nothing where there is no such curve."""
     # Means over different SNRs would not compare.
-    shared = panel.frame.groupby("snr_db").filter(lambda rows: len(rows) == len(panel.methods))
+    methods = panel.methods
+    shared = panel.frame.groupby("snr_db").filter(lambda rows: len(rows) == len(methods))
     if panel.x != "snr_db" or shared.snr_db.nunique() < 2:
         return []
     rows = []
-    for method in panel.methods:
+    for method in methods:
         curve = shared[shared.method == method]
         caveats = [caveat for own in curve.caveats for caveat in own]
         with np.errstate(divide="ignore"):
@@ -168,9 +241,9 @@ def _overview(panel: Panel) -> list[Table]:
             "seconds_per_trial": digits.significant(1e3 * curve.seconds_per_trial.mean(), 2),
             "failures": str(curve.failures.sum()),
         }
-        rows.append([_label(method), *(_marked(t, caveats, m) for m, t in texts.items())])
+        rows.append([_method(panel, method), *(_marked(t, caveats, m) for m, t in texts.items())])
     threshold = ["Threshold (dB)"] * panel.has_resolution
-    header = ["Estimator", "RMSE / CRB", *threshold, "Time (ms)", "Failed"]
+    header = [panel.style.key("estimator"), "RMSE / CRB", *threshold, "Time (ms)", "Failed"]
     notes = ["RMSE / CRB is the geometric mean over SNR, and time is per trial."]
     if panel.has_resolution:
         notes.append(
@@ -178,11 +251,64 @@ def _overview(panel: Panel) -> list[Table]:
             "if never)."
         )
     if any(cell.caveats for row in rows for cell in row):
-        notes.append("A footnote holds at one SNR or more.")
+        notes[0] += " A mark holds at one SNR or more."
     span = f"{spelt(shared.snr_db.min())} to {spelt(shared.snr_db.max())} dB"
-    caption = f"Over {shared.snr_db.nunique()} SNRs from {span}: {panel.description()}"
+    caption = Text(f"Over {shared.snr_db.nunique()} SNRs from {span}: ", panel.description())
     notes += panel.bound_notes(shared)
     return [Table(f"{panel.name} overview", caption, header, rows, notes)]
+
+
+def metric_title(panel: Panel, metric: str) -> Text:
+    """As a caption gives it."""
+    own = panel.results.titles.get(metric)
+    if metric == "rmse_doa_deg" and is_measured(panel, "rmse_elevation_deg"):
+        own = "Azimuth RMSE (deg)"
+    within = f" ({_success(panel)})" if metric == "p_success" else ""
+    return panel.style.metric(metric, own) + within
+
+
+def shown_metric(panel: Panel, metric: str) -> str:
+    """Success stands in for resolution where there is one target."""
+    return "p_success" if metric == "p_resolve" and not panel.has_resolution else metric
+
+
+def is_measured(panel: Panel, metric: str) -> bool:
+    """False for the RMSE of an angle that none of the panel's radars has."""
+    return metric not in _ANGLES or any(_ANGLES[metric][0] in own for own in _angles(panel))
+
+
+def sameness(table: Table) -> str:
+    """What every cell says, footnotes included; empty unless there are several and they agree."""
+    cells = [cell for row in table.rows for cell in row[table.n_labels :]]
+    if len(cells) < 2 or len({(c.text, c.interval, table.marks(c)) for c in cells}) > 1:
+        return ""
+    bare = [[replace(cell, interval="", best=False) for cell in cells]]
+    notes = replace(table, rows=bare).notes()
+    value = f"{cells[0].text}{table.marks(cells[0])} {cells[0].interval}".strip()
+    return " ".join([f"every cell is {value}.", *notes])
+
+
+def _styled(panel: Panel, kind: str, table: Table) -> Table:
+    """Where a report has several panels, each adds its setting to the user's caption and label."""
+    style = panel.style.tables
+    table = replace(table, page_columns=style.columns)
+    if (own := style.captions.get(kind)) and own.caption:
+        setting = f" ({panel.title})" if panel.title else ""
+        notes = [_success_note(panel)] if kind == "p_success" else []
+        table = replace(table, caption=own.caption + setting, caveats=[*notes, *table.caveats])
+    if own and own.label:
+        suffix = f"-{latex_name(panel.title)}" if panel.title else ""
+        table = replace(table, label=own.label + suffix)
+    return table if style.intervals else table.without_intervals()
+
+
+def latex_name(name: str) -> str:
+    """For a label: unlike names stay unlike."""
+    return file_name(name.replace(" ", "-")).replace("_", "-")
+
+
+def _angles(panel: Panel) -> set[tuple[str, ...]]:
+    return {panel.results.series[name].angles for name in panel.frame.series}
 
 
 def _threshold(curve: pd.DataFrame) -> str:
@@ -192,43 +318,50 @@ def _threshold(curve: pd.DataFrame) -> str:
     return digits.MISSING if np.isnan(snr_db) else f"{snr_db:.1f}"
 
 
-def _shown(panel: Panel, metric: str) -> str:
-    """Success stands in for resolution where there is one target."""
-    return "p_success" if metric == "p_resolve" and not panel.has_resolution else metric
-
-
 def _success(panel: Panel) -> str:
     return f"every error within {spelt(float(panel.frame.tolerance_deg.iloc[0]))}°"
 
 
+def _success_note(panel: Panel) -> str:
+    return f"Success: {_success(panel)}."
+
+
 def _notes(panel: Panel, *metrics: str) -> list[str]:
-    shows_bound = any(metric.startswith("rmse") for metric in metrics)
-    lacks_resolution = "p_resolve" in metrics and panel.frame.p_resolve.isna().any()
-    return [
-        *(panel.bound_notes(panel.frame) if shows_bound else []),
-        *([_ONE_TARGET_NOTE] if lacks_resolution else []),
-    ]
+    notes = []
+    if any(metric in (*_BOUNDS, "rmse_over_crb") for metric in metrics):
+        notes += panel.bound_notes(panel.frame)
+    if "p_resolve" in metrics and panel.frame.p_resolve.isna().any():
+        notes.append(_ONE_TARGET_NOTE)
+    if len(_angles(panel)) > 1:
+        notes.append("These radars measure different angles, and each is judged on its own.")
+    return notes
 
 
-def _label(value: Any) -> Cell:
-    return Cell(spelt(value), is_number=not isinstance(value, str))
+def _label(panel: Panel, value: Any) -> Cell:
+    text = panel.style.value(panel.x, value)
+    return Cell(text, is_number=not isinstance(value, str) and text == spelt(value))
 
 
-def _cell(row: Any, metric: str, best: dict[str, set[str]]) -> Cell:
-    value, interval = row[metric], ""
-    if metric == "p_resolve" and np.isnan(value):
+def _method(panel: Panel, method: str) -> Cell:
+    return Cell(panel.style.method(method), is_number=False)
+
+
+def _cell(row: Any, metric: str, best: Mapping[str, set[str]]) -> Cell:
+    value, interval = row.get(metric, np.nan), ""
+    ends = row.get(f"{metric}_low", np.nan), row.get(f"{metric}_high", np.nan)
+    if np.isnan(value) and (metric == "p_resolve" or not (row["failures"] or row["caveats"])):
         return Cell(digits.MISSING)
     if metric in ("p_resolve", "p_success"):
-        text, interval = digits.proportion(value, row[f"{metric}_low"], row[f"{metric}_high"])
-    elif metric in _BOUNDS:
-        text, interval = digits.with_interval(value, row[f"{metric}_low"], row[f"{metric}_high"])
+        text, interval = digits.proportion(value, *ends)
     elif metric == "failures":
         text = str(value)
     elif metric == "outlier_rate":
         text = digits.proportion(value, 0, 0.02)[0]
+    elif metric in TITLES and metric not in _BOUNDS:
+        text = digits.significant(value, 3 if metric == "rmse_over_crb" else 2)
     else:
-        text = digits.significant(value, 3 if "crb" in metric else 2)
-    leads = metric in RANKED and row["method"] in best[metric]
+        text, interval = digits.with_interval(value, *ends)
+    leads = row["method"] in best.get(metric, ())
     return replace(_marked(text, row["caveats"], metric), interval=interval, best=leads)
 
 

@@ -1,48 +1,100 @@
 """Tables on a terminal."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from itertools import zip_longest
+from math import inf
+from textwrap import wrap
 
-from rich import box
 from rich.console import Console
-from rich.table import Table as RichTable
 from rich.text import Text
 
 from exp_radar.report.tables import Cell, Table
 
+#: That of prose, and of all that a run prints.
+WIDTH = 100
+_GAP = "  "
 
-def print_tables(tables: Iterable[Table]) -> None:
-    console = Console(highlight=False)
+
+def print_tables(tables: Iterable[Table], script: str = "") -> None:
+    """Folded to a terminal's width, and never for a pipe. `script` is how to reproduce them."""
+    console = Console()
+    room = console.width if console.is_terminal else inf
+    lines = []
     for table in tables:
-        grid = _grid(table, stacked=False)
-        if console.is_terminal and _natural_width(grid) > console.width:
-            grid = _grid(table, stacked=True)
-        console.print(Text(table.caption, style="bold"), soft_wrap=True)
-        # Never narrower than its content: a cropped number is a wrong one.
-        Console(highlight=False, width=_natural_width(grid)).print(grid)
-        for note in table.notes(best_mark="*"):
-            console.print(Text(note, style="dim"), soft_wrap=True)
-        console.print()
+        if table.left_out:
+            lines += prose(table.left_out, "dim")
+        else:
+            lines += [*prose(table.caption, "bold"), *grid(table, room, table.marks)]
+            lines += [line for note in table.notes(best_mark="*") for line in prose(note, "dim")]
+        lines.append(Text())
+    print_lines([*lines, *(Text(line, "dim") for line in script.splitlines())])
 
 
-def _natural_width(grid: RichTable) -> int:
-    return Console(width=10_000).measure(grid).maximum
+def print_lines(lines: Iterable[Text]) -> None:
+    # Never cropped or wrapped here: a cropped number is a wrong one.
+    Console(highlight=False).print(Text("\n").join(lines), soft_wrap=True)
 
 
-def _grid(table: Table, stacked: bool) -> RichTable:
-    grid = RichTable(
-        box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 0 if stacked else 1)
-    )
+def prose(text: str, style: str = "") -> list[Text]:
+    return [Text(line, style) for line in wrap(text, WIDTH, break_on_hyphens=False)]
+
+
+def grid(table: Table, room: float, marks: Callable[[Cell], str]) -> list[Text]:
+    """The shortest layout within `room`: turned, with intervals on a second line, or in blocks."""
+    tables = [table, table.turned()] if table.may_turn and room < inf else [table]
+    layouts = [_layout(one, room, marks, stacked) for one in tables for stacked in (False, True)]
+    return min(layouts, key=lambda lines: (max(line.cell_len for line in lines) > room, len(lines)))
+
+
+def _layout(table: Table, room: float, marks: Callable[[Cell], str], stacked: bool) -> list[Text]:
+    columns = []
     for index, title in enumerate(table.header):
-        is_text = not all(row[index].is_number for row in table.rows)
-        grid.add_column(Text(title), justify="left" if is_text else "right")
-    for row, following in zip(table.rows, [*table.rows[1:], table.rows[-1]], strict=True):
-        ends_group = table.n_labels > 1 and following[0] != row[0]
-        grid.add_row(
-            *(_text(cell, table.marks(cell), stacked) for cell in row), end_section=ends_group
+        cells = [row[index] for row in table.rows]
+        # Marks hang out to the right, so that the digits line up.
+        hang = (
+            0
+            if any(cell.interval for cell in cells)
+            else max(map(len, map(marks, cells)), default=0)
         )
-    return grid
+        texts = [_lines(cell, marks(cell).ljust(hang), stacked, room) for cell in cells]
+        heading = [Text(line + " " * hang, "bold") for line in _folded(title, room)]
+        columns.append([heading, *texts])
+    widths = [max(line.cell_len for lines in column for line in lines) for column in columns]
+    is_text = [not all(row[index].is_number for row in table.rows) for index in range(len(widths))]
+
+    def row_lines(place: int, block: list[int]) -> list[Text]:
+        lines = []
+        for pieces in zip_longest(*(columns[index][place] for index in block), fillvalue=Text()):
+            padded = []
+            for index, piece in zip(block, pieces, strict=True):
+                padding = Text(" " * (widths[index] - piece.cell_len))
+                padded.append(piece + padding if is_text[index] else padding + piece)
+            lines.append(Text(_GAP).join(padded))
+            lines[-1].rstrip()
+        return lines
+
+    lines: list[Text] = []
+    for block in table.blocks([width + len(_GAP) for width in widths], room + len(_GAP)):
+        rule = "─" * (sum(widths[index] + len(_GAP) for index in block) - len(_GAP))
+        lines += [Text()] * bool(lines) + [*row_lines(0, block), Text(rule)]
+        for place, row in enumerate(table.rows):
+            starts_group = place and table.n_labels > 1 and row[0] != table.rows[place - 1][0]
+            lines += [Text()] * bool(starts_group) + row_lines(place + 1, block)
+    return lines
 
 
-def _text(cell: Cell, marks: str, stacked: bool) -> Text:
-    text = Text.assemble((f"{'*' * cell.best}{cell.text}{marks}", "bold" if cell.best else ""))
-    return text.append(("\n" if stacked else " ") + cell.interval, "dim") if cell.interval else text
+def _folded(text: str, room: float) -> list[str]:
+    """A name may take under half the room, so that a label and one column always fit."""
+    if room == inf or len(text) <= 0.45 * room:
+        return [str(text)]
+    return wrap(text, max(int(0.45 * room), 1), break_on_hyphens=False)
+
+
+def _lines(cell: Cell, marks: str, stacked: bool, room: float) -> list[Text]:
+    if not cell.is_number:
+        return [Text(line) for line in _folded(cell.text, room)]
+    value = Text.assemble((f"{'*' * cell.best}{cell.text}", "bold" if cell.best else ""), marks)
+    if not cell.interval:
+        return [value]
+    interval = Text(cell.interval, "dim")
+    return [value, interval] if stacked else [Text(" ").join([value, interval])]
