@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from exp_radar.api.capture import estimate_capture as estimate_capture
+    from exp_radar.api.results import load_results as load_results
+    from exp_radar.api.simulate import simulate as simulate
     from exp_radar.api.study import run_study as run_study
     from exp_radar.errors import InputError as InputError
     from exp_radar.estimation.base import Estimate as Estimate
@@ -39,7 +41,9 @@ _HOMES = {
     "TrialRows": "metrics.rows",
     "check_plugin": "study.contract",
     "estimate_capture": "api.capture",
+    "load_results": "api.results",
     "run_study": "api.study",
+    "simulate": "api.simulate",
 }
 __all__ = list(_HOMES)
 

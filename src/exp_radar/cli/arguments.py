@@ -94,7 +94,15 @@ def _report(parser: ArgumentParser) -> None:
     )
     add("--x", metavar="KEY", help="the key on the rows and the x axis")
     add("--y", metavar="KEY", help="the heat map's second key")
-    add("--metric", action="append", metavar="NAME", help="a table of this metric; repeatable")
+    add("--hue", metavar="KEY", help="put every value of this key on one figure")
+    add(
+        "--metric",
+        action="append",
+        metavar="NAME",
+        help="the table and figure of this metric, or a picture such as estimates; repeatable",
+    )
+    _style(parser)
+    _config_dir(parser)
     add(
         "--tolerance-deg",
         type=float,

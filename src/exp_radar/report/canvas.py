@@ -1,28 +1,34 @@
-"""One look for every figure: IEEE column width, embedded fonts, legible in grey."""
+"""What every figure is drawn on: IEEE column widths, embedded fonts, and the legend."""
 
-import warnings
+import logging
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from io import BytesIO
 from pathlib import Path
-from textwrap import wrap
 from typing import Any
 
 import matplotlib as mpl
+import matplotlib.style
 import seaborn as sns
-from matplotlib.axes import Axes
+from matplotlib.backend_bases import RendererBase
+from matplotlib.backends.backend_pdf import PdfPages
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-COLUMN_INCHES = 3.5
+from exp_radar.report import lettering
+from exp_radar.report.lettering import FONTS, add_fallback_fonts, typeset
+from exp_radar.report.styles import Style
+
+#: Of one column of an IEEE page, and of two.
+WIDTH_INCHES = {1: 3.5, 2: 7.16}
 
 _RC: dict[Any, Any] = {
-    # STIX matches IEEE's Times, and ships with Matplotlib. Type 42 embeds it as TrueType.
-    "font.family": ["STIXGeneral", "DejaVu Sans"],
+    "font.family": FONTS,
     "mathtext.fontset": "stix",
-    "pdf.fonttype": 42,
-    "text.parse_math": False,  # a user's $ is a dollar sign
     "font.size": 8,
     "axes.titlesize": 8,
+    "axes.labelsize": 8,
+    "figure.titlesize": 8,
+    "figure.labelsize": 8,
     "legend.fontsize": 7,
     "xtick.labelsize": 7,
     "ytick.labelsize": 7,
@@ -36,46 +42,86 @@ _RC: dict[Any, Any] = {
 }
 
 
+class PaperFigure(Figure):
+    """Matplotlib reads some settings only as it draws or saves, so this figure brings its own."""
+
+    def draw(self, renderer: RendererBase) -> None:
+        with mpl.rc_context(_RC):
+            add_fallback_fonts(self)
+            super().draw(renderer)
+
+    def savefig(self, fname: Any, **options: Any) -> None:
+        # IEEE refuses Type 3 fonts. A PdfPages embeds fonts as it closes, by the settings of then.
+        true_type: Any = (
+            {} if isinstance(fname, PdfPages) else {"pdf.fonttype": 42, "ps.fonttype": 42}
+        )
+        options.setdefault("dpi", 300)
+        with mpl.rc_context(_RC | true_type):
+            super().savefig(fname, **options)
+
+    def _repr_png_(self) -> bytes:
+        """For a notebook that has not imported pyplot."""
+        picture = BytesIO()
+        self.savefig(picture, format="png", dpi=150)
+        return picture.getvalue()
+
+
 @contextmanager
 def paper_style() -> Iterator[None]:
-    with sns.axes_style("ticks"), mpl.rc_context(_RC), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
-        yield
+    """Make figures in here. The user's own settings do not reach them, and no warning repeats."""
+    said: set[str] = set()
+
+    def is_new(record: logging.LogRecord) -> bool:
+        known = record.getMessage() in said
+        said.add(record.getMessage())
+        return not known
+
+    lettering.log.addFilter(is_new)
+    try:
+        with matplotlib.style.context(["default", dict(sns.axes_style("ticks")), _RC]):
+            yield
+    finally:
+        lettering.log.removeFilter(is_new)
 
 
-def column_figure(height_inches: float) -> Figure:
-    return Figure(figsize=(COLUMN_INCHES, height_inches), layout="constrained")
+def column_figure(height_inches: float, style: Style | None = None) -> Figure:
+    """As wide as the style says, and as high unless the style gives a height."""
+    size = (style or Style()).figures
+    inches = WIDTH_INCHES[size.columns], size.height_inches or height_inches
+    return PaperFigure(figsize=inches, layout="constrained")
 
 
 def legend_below(figure: Figure, handles: Sequence[Any], labels: Sequence[str]) -> None:
-    """Under the axes, where it hides no data; the figure grows to hold it."""
-    labels = ["\n".join(wrap(label, 56)) for label in labels]
-    columns = max(1, min(3, 66 // (max(map(len, labels)) + 7)))
-    lines = -(-sum(label.count("\n") + 1 for label in labels) // columns)
-    figure.set_figheight(figure.get_figheight() + 0.14 * lines + 0.1)
-    figure.legend(
-        handles,
-        labels,
-        loc="outside lower center",
-        ncols=columns,
-        columnspacing=1.2,
-        handlelength=2.8,
-    )
-
-
-def log_scale(axes: Axes, which: str, base: int = 10) -> None:
-    """With plain tick labels, and ticks at 2 and 5 where the range is short."""
-    getattr(axes, f"set_{which}scale")("log", base=base)
-    axis = getattr(axes, f"{which}axis")
-    low, high = axis.get_view_interval()
-    if base == 10 and high / low < 100:
-        axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high / low > 4 else "all"))
-    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-    axis.set_minor_formatter(NullFormatter())
+    """Under the axes, in as many columns as fit; the figure grows to hold it."""
+    # One long label must not force many into a single column.
+    characters = int((14 if len(labels) <= 8 else 9) * figure.get_figwidth())
+    texts = [typeset(label, characters) for label in labels]
+    most_columns = min(len(texts), int(figure.get_figwidth() / 0.85))
+    for columns in range(most_columns, 0, -1):
+        legend = figure.legend(
+            handles,
+            [" "] * len(texts),  # Matplotlib would drop a label that starts with _
+            loc="outside lower center",
+            ncols=-(-len(texts) // -(-len(texts) // columns)),  # no more than these rows need
+            columnspacing=1.2,
+            handlelength=3.2,
+            handletextpad=0.5,
+            borderpad=0.1,
+            labelspacing=0.35,
+        )
+        for artist, text in zip(legend.get_texts(), texts, strict=True):
+            artist.set_text(text)
+        add_fallback_fonts(figure)
+        box = legend.get_window_extent()
+        width, height = box.width / figure.dpi, box.height / figure.dpi
+        if width < 0.97 * figure.get_figwidth() or columns == 1:
+            figure.set_figheight(figure.get_figheight() + height + 0.1)
+            return
+        legend.remove()
 
 
 def save(figure: Figure, stem: Path) -> None:
     stem.parent.mkdir(parents=True, exist_ok=True)
-    figure.savefig(f"{stem}.png", dpi=300)
+    figure.savefig(f"{stem}.png")
     figure.set_layout_engine("none")  # laid out once, the same in both
     figure.savefig(f"{stem}.pdf", metadata={"CreationDate": None})

@@ -1,114 +1,208 @@
 """Figures with one curve or one point per method."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 
-from exp_radar.report.canvas import column_figure, legend_below, log_scale
-from exp_radar.report.frame import spelt
-from exp_radar.report.methods import method_style
-from exp_radar.report.panels import Panel, axis_title
-from exp_radar.report.tables import TITLES
+from exp_radar.errors import require
+from exp_radar.report.canvas import column_figure
+from exp_radar.report.frame import sort_key
+from exp_radar.report.legends import Legend
+from exp_radar.report.lettering import typeset
+from exp_radar.report.panels import Panel
+from exp_radar.report.scales import Scale, tick_at
+from exp_radar.report.text import Text
+
+MOST_PLOTS = 24
+PROBABILITIES = ("p_resolve", "p_success", "outlier_rate")
+_PROBABILITY_LIMITS = (-0.03, 1.03)
+_CDF_STEPS = 1000
 
 
-def rmse(panel: Panel) -> Figure:
-    figure, axes, legend = _curves(panel, "rmse_deg")
-    fullest = panel.frame.sort_values("trials").drop_duplicates(panel.x, keep="last")
-    places = _places(panel, fullest).to_numpy()
-    order = np.argsort(places)
-    joined = _is_numeric(panel) and len(places) > 1
-    axes.plot(
-        places[order],
-        fullest.crb_deg.to_numpy()[order],
-        "k-" if joined else "k_",
-        linewidth=1.2,
-        markersize=30 if len(places) < 7 else 10,
-        zorder=1,
+def metric_curves(panels: Sequence[Panel], metrics: Sequence[str]) -> Figure:
+    """A plot for each panel and metric, with one legend."""
+    plots = [(panel, metric) for panel in panels for metric in metrics]
+    require(
+        len(plots) <= MOST_PLOTS,
+        f"this figure would hold {len(plots)} plots, above the limit of {MOST_PLOTS}; "
+        "keep fewer settings with `where`",
     )
-    legend[panel.bound_name(panel.frame)] = Line2D([], [], color="black", linewidth=1.2)
-    if (panel.frame.rmse_deg > 0).any():
-        log_scale(axes, "y")
-    legend_below(figure, list(legend.values()), list(legend))
+    style = panels[0].style
+    columns = min(len(plots), 1 if style.figures.columns == 1 else 3 if len(plots) % 3 == 0 else 2)
+    rows = -(-len(plots) // columns)
+    row_inches = 1.9 if rows > 1 else 2.3 if columns == style.figures.columns else 2.8
+    figure = column_figure(rows * row_inches, style)
+    legend = Legend(panels, has_lines=any(map(_is_numeric, panels)))
+    characters = int(16 * figure.get_figwidth() / columns)
+    for index, (panel, metric) in enumerate(plots, 1):
+        axes = figure.add_subplot(rows, columns, index)
+        _plot_metric(axes, panel, metric, legend)
+        _lay_out_x(axes, panel, characters)
+        if len(panels) > 1:
+            axes.set_title(typeset(panel.heading(), characters), pad=3)
+    legend.draw(figure, pd.concat([panel.frame for panel in panels]))
     return figure
 
 
-def resolution(panel: Panel) -> Figure:
-    figure, axes, legend = _curves(panel, "p_resolve")
-    axes.set_ylim(-0.03, 1.03)
-    legend_below(figure, list(legend.values()), list(legend))
-    return figure
+def metric_scale(panel: Panel, metric: str) -> Scale:
+    """Errors and times are on a log scale, unless a zero would be lost there for little gain."""
+    values = panel.frame[metric].dropna()
+    positive = values[values > 0]
+    is_log = metric.endswith("_deg") or metric in ("rmse_over_crb", "seconds_per_trial")
+    if len(positive) < len(values) or positive.empty:
+        is_log &= values.min() == 0 and positive.max() > 100 * positive.min()
+    return Scale.of(panel.style, metric, bool(is_log), panel.results.titles.get(metric))
+
+
+def bound_of(metric: str) -> str | None:
+    """The column that bounds a built-in RMSE."""
+    is_rmse = metric in ("rmse_deg", "rmse_dod_deg", "rmse_doa_deg", "rmse_elevation_deg")
+    return metric.replace("rmse", "crb") if is_rmse else None
 
 
 def runtime(panel: Panel) -> Figure:
-    """Accuracy against time, at the x value that `typical_value` picks."""
-    figure, rows = column_figure(2.2), panel.at(value := typical_value(panel))
-    axes = figure.subplots()
-    legend = {}
+    """Accuracy against time, at the panel's middle x value."""
+    rows, legend = panel.at(panel.middle), Legend([panel], has_lines=False)
+    figure, axes = _single_plot(panel)
+    error = metric_scale(panel, "rmse_deg")
     for _, row in rows.iterrows():
-        style: dict[str, Any] = method_style(row["method"]) | {"linestyle": "none", "markersize": 6}
-        time_ms = 1e3 * row["seconds_per_trial"]
-        axes.vlines(
-            time_ms, row["rmse_deg_low"], row["rmse_deg_high"], style["color"], linewidth=0.6
-        )
-        (legend[row["method"] + "†" * (row["failures"] > 0)],) = axes.plot(
-            time_ms, row["rmse_deg"], **style
-        )
-    if np.isfinite(bound := rows.crb_deg.iloc[rows.trials.argmax()]):
-        legend[panel.bound_name(rows)] = axes.axhline(bound, color="black", zorder=1)
-    axes.set(xlabel="Time per trial (ms)", ylabel="RMSE (deg)")
-    axes.set_title(f"{axis_title(panel.x)} = {spelt(value)}")
-    if (rows.rmse_deg > 0).any():
-        log_scale(axes, "x")
-        log_scale(axes, "y")
-    legend_below(figure, list(legend.values()), list(legend))
+        look, time_ms = legend.look(row["method"]), 1e3 * row["seconds_per_trial"]
+        if panel.style.figures.intervals:
+            ends = error.shown([row["rmse_deg_low"], row["rmse_deg_high"]])
+            axes.vlines(time_ms, *ends, color=look["color"], linewidth=0.6)
+        label = typeset(legend.label(row["method"]))
+        axes.plot(time_ms, error.shown(row["rmse_deg"]), label=label, markersize=6, **look)
+    for own, label, look in _bounds(panel, rows, "crb_deg", legend):
+        axes.axhline(float(error.shown(own.crb_deg.iloc[0])), label=typeset(label), **look)
+    Scale.of(panel.style, "ms_per_trial", is_log=True).apply(axes, "x")
+    error.apply(axes, "y", 40)
+    legend.draw(figure, rows)
     return figure
 
 
-def typical_value(panel: Panel) -> Any:
-    """The middle one of the panel's x values."""
-    values = panel.values(panel.x)
-    return values[len(values) // 2]
+def distribution(panel: Panel) -> Figure:
+    """The share of absolute errors up to each size, at the panel's middle x value.
+
+    Trials, targets and angles are pooled. A failed trial's errors are infinite, as for the
+    median, so its method's curve ends below 1.
+    """
+    rows, legend = panel.at(panel.middle), Legend([panel])
+    figure, axes = _single_plot(panel)
+    size = Scale.of(panel.style, "error_deg", is_log=True)
+    starts = []
+    for index, (_, row) in enumerate(rows.iterrows()):
+        errors = np.sort(np.abs(panel.results.trials(row).errors_deg), axis=None)
+        found = int(np.isfinite(errors).sum())
+        ranks = np.unique(np.linspace(1, found, min(found, _CDF_STEPS)).round().astype(int))
+        # Markers stand at other heights on each curve, so that curves that coincide show both.
+        heights = (np.arange(6) + (index + 0.5) / len(rows)) / 6
+        axes.plot(
+            size.shown(errors[ranks - 1]),
+            ranks / len(errors),
+            drawstyle="steps-post",
+            markevery=np.unique((heights * len(ranks)).astype(int)).tolist() if found else None,
+            label=typeset(legend.label(row["method"])),
+            **legend.look(row["method"]),
+        )
+        starts += [error for error in [errors[found // 50]] if error > 0]
+    if size.kind == "log" and starts:
+        # The least few errors lie decades lower by chance, and would squeeze the rest.
+        axes.set_xscale("log")
+        largest = axes.dataLim.x1
+        axes.set_xlim(min(starts) / 1.2, 1.2 * largest)
+    axes.set_ylim(_PROBABILITY_LIMITS)
+    size.apply(axes, "x")
+    Scale.of(panel.style, "cumulative_share").apply(axes, "y", 40)
+    legend.draw(figure, rows)
+    return figure
 
 
-def _curves(panel: Panel, metric: str) -> tuple[Figure, Axes, dict[str, Any]]:
-    figure = column_figure(2.3)
+def _single_plot(panel: Panel) -> tuple[Figure, Axes]:
+    figure = column_figure(2.3 if panel.style.figures.columns == 1 else 2.8, panel.style)
     axes = figure.subplots()
-    values, joined, legend = panel.values(panel.x), _is_numeric(panel), {}
-    for index, method in enumerate(panel.methods):
-        rows = panel.frame[panel.frame.method == method]
-        rows = rows.assign(place=_places(panel, rows)).sort_values("place").reset_index(drop=True)
-        style = method_style(method)
-        band = rows[f"{metric}_low"], rows[f"{metric}_high"]
-        if joined and len(rows) > 1:
-            axes.fill_between(rows.place, *band, color=style["color"], alpha=0.15, linewidth=0)
-        else:
+    axes.set_title(typeset(panel.style.setting(panel.x, panel.middle), 56))
+    return figure, axes
+
+
+def _plot_metric(axes: Axes, panel: Panel, metric: str, legend: Legend) -> None:
+    scale, joined = metric_scale(panel, metric), _is_numeric(panel)
+    has_intervals = panel.style.figures.intervals and f"{metric}_low" in panel.frame
+    methods = panel.methods
+    for index, method in enumerate(methods):
+        rows = _along_x(panel, panel.frame[panel.frame.method == method])
+        look, places = legend.look(method), rows.place.to_numpy()
+        if not joined:
             # Categories have no order to draw a line along; the methods stand side by side.
-            rows["place"] += 0 if joined else 0.7 * ((index + 0.5) / len(panel.methods) - 0.5)
-            axes.vlines(rows.place, *band, color=style["color"], linewidth=0.6)
-            style["linestyle"] = "none"
-        # Each unbroken stretch is its own line, so that a point with no value leaves a gap.
-        rows["stretch"] = rows[metric].isna().cumsum()
-        if rows[metric].notna().any():
-            sns.lineplot(
-                rows, x="place", y=metric, units="stretch", estimator=None, ax=axes, **style
-            )
-        legend[method + "†" * bool(rows.failures.any())] = Line2D([], [], **style)
-    axes.set(xlabel=axis_title(panel.x), ylabel=TITLES[metric])
-    if not joined:
-        axes.set_xticks(range(len(values)), list(map(spelt, values)))
+            places = places + 0.7 * ((index + 0.5) / len(methods) - 0.5)
+        if has_intervals:
+            low, high = scale.shown(rows[f"{metric}_low"]), scale.shown(rows[f"{metric}_high"])
+            if joined and len(rows) > 1:
+                alpha = 0.15 if len(methods) < 10 else 0.08
+                axes.fill_between(places, low, high, color=look["color"], alpha=alpha, linewidth=0)
+            else:
+                axes.vlines(places, low, high, color=look["color"], linewidth=0.6)
+        axes.plot(places, scale.shown(rows[metric]), label=typeset(legend.label(method)), **look)
+    if bound := bound_of(metric):
+        for own, label, look in _bounds(panel, panel.frame, bound, legend):
+            rows = _along_x(panel, own)
+            places, heights = rows.place.to_numpy(), scale.shown(rows[bound])
+            if not joined or len(rows) == 1:
+                # A level across each category, with a gap before the next.
+                places = np.add.outer(places, [-0.4, 0.4, np.nan]).ravel()
+                heights = heights.repeat(3)
+            axes.plot(places, heights, label=typeset(label), **look)
+    if metric in PROBABILITIES and scale.kind == "linear":
+        axes.set_ylim(_PROBABILITY_LIMITS)
+    scale.apply(axes, "y", 36)
+
+
+def _bounds(
+    panel: Panel, rows: pd.DataFrame, column: str, legend: Legend
+) -> list[tuple[pd.DataFrame, str, dict[str, Any]]]:
+    """Each curve of the bound: its rows, label and look. Settings that share it have one."""
+    spanned = [panel.x, *filter(None, [panel.hue])]
+    fullest = rows.sort_values("trials", kind="stable").drop_duplicates(spanned, keep="last")
+    at_each_x = fullest.groupby(panel.x, sort=False)[column]
+    is_shared = bool(np.allclose(at_each_x.min(), at_each_x.max(), rtol=1e-6, atol=0))
+    is_shared &= bool(fullest[column].notna().all()) and fullest.bound.nunique() == 1
+    if panel.hue and not is_shared:
+        settings = sorted(set(fullest[panel.hue]), key=sort_key)
+        curves = [fullest[fullest[panel.hue] == setting] for setting in settings]
+    else:
+        curves = [fullest.drop_duplicates(panel.x)]
+    return [
+        (own, *legend.bound(panel, own, is_shared))
+        for own in curves
+        if np.isfinite(own[column]).any()
+    ]
+
+
+def _lay_out_x(axes: Axes, panel: Panel, characters: int) -> None:
+    values = panel.values(panel.x)
+    if not _is_numeric(panel):
+        labels = [panel.style.value(panel.x, value) for value in values]
+        room = characters // len(values)
+        is_crowded = max(len(word) for label in labels for word in [Text(), *label.words()]) > room
+        texts = [typeset(label, 20 if is_crowded else room) for label in labels]
+        axes.set_xticks(range(len(values)), texts, rotation=90 if is_crowded else 0)
         axes.set_xlim(-0.5, len(values) - 0.5)
-        if sum(len(spelt(value)) + 3 for value in values) > 60:
-            axes.tick_params(axis="x", labelrotation=90)
-    elif panel.x != "snr_db" and values[0] > 0 and values[-1] / values[0] > 10:
-        log_scale(axes, "x")
-    elif len(values) <= 10 and len(set(np.diff(values))) == 1:
-        axes.set_xticks(values)
-    return figure, axes, legend
+        axes.set_xlabel(typeset(Scale.of(panel.style, panel.x).title, characters))
+        axes.xaxis.grid(False)
+        return
+    spans_decades = values[0] > 0 and values[-1] / values[0] > 10 and not panel.x.endswith("_db")
+    is_even = np.allclose(np.diff(values), values[1] - values[0], atol=0)
+    scale = Scale.of(panel.style, panel.x, spans_decades and not is_even)
+    scale.apply(axes, "x", characters)
+    # The swept values are the natural ticks, wherever their labels have room.
+    places = axes.xaxis.get_transform().transform(np.array(values, float))
+    room = characters * np.diff(places).min() / np.ptp(places)
+    is_free = scale.wishes.ticks is None and scale.wishes.limits == (None, None)
+    if is_free and room >= max(len(f"{value:g}") for value in values) + 2:
+        tick_at(axes.xaxis, values)
 
 
 def _is_numeric(panel: Panel) -> bool:
@@ -116,6 +210,7 @@ def _is_numeric(panel: Panel) -> bool:
     return len(values) > 1 and not any(isinstance(value, str) for value in values)
 
 
-def _places(panel: Panel, rows: pd.DataFrame) -> pd.Series:
-    values = rows[panel.x]
-    return (values if _is_numeric(panel) else values.map(panel.values(panel.x).index)).astype(float)
+def _along_x(panel: Panel, rows: pd.DataFrame) -> pd.DataFrame:
+    """The rows in order, each with its `place` on the x axis."""
+    places = rows[panel.x] if _is_numeric(panel) else rows[panel.x].map(panel.values(panel.x).index)
+    return rows.assign(place=places.to_numpy(float)).sort_values("place")

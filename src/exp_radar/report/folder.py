@@ -1,41 +1,20 @@
 """Write a report's tables and figures to a folder."""
 
-from collections.abc import Callable, Sequence
+import logging
+import shutil
+from collections import Counter
+from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import NamedTuple
 
-from matplotlib.figure import Figure
-
-from exp_radar.report import canvas, curves, grids, latex
-from exp_radar.report.footnotes import caption_notes
+from exp_radar.report import canvas, figures, latex
 from exp_radar.report.frame import Results
+from exp_radar.report.names import OTHER_FILE_NAMES
 from exp_radar.report.panels import Panel
 from exp_radar.report.plain_formats import to_csv, to_markdown
+from exp_radar.report.reproduce import reproduction
 from exp_radar.report.tables import metric_tables
 
-
-class _Kind(NamedTuple):
-    """`metrics` decide which caveats the caption gives."""
-
-    draw: Callable[[Panel], Figure]
-    title: str
-    metrics: tuple[str, ...]
-    shows_one_value: bool = False
-
-
-FIGURES = {
-    "rmse": _Kind(curves.rmse, "RMSE with 95% intervals", ("rmse_deg", "crb_deg")),
-    "resolution": _Kind(
-        curves.resolution, "Probability of resolution with 95% intervals", ("p_resolve",)
-    ),
-    "runtime": _Kind(
-        curves.runtime, "Accuracy against time per trial", ("rmse_deg", "crb_deg"), True
-    ),
-    "scatter": _Kind(
-        grids.scatter, "Estimates about the truth (cross)", ("median_error_deg",), True
-    ),
-    "heatmap": _Kind(grids.heat_map, "RMSE", ("rmse_deg",)),
-}
+log = logging.getLogger(__name__)
 
 
 def write_tables(
@@ -43,35 +22,51 @@ def write_tables(
     results: Results,
     panels: Sequence[Panel],
     metrics: Sequence[str] | None = None,
+    script: str | None = None,
 ) -> None:
+    """`script` says how to reproduce them, where the report had flags."""
     tables = [table for panel in panels for table in metric_tables(panel, metrics)]
+    script = script or reproduction(results)
     _write(folder / "summary.csv", to_csv(results.table()))
-    _write(folder / "tables.md", to_markdown(tables))
-    _write(folder / "tables.tex", latex.to_latex(tables))
+    _write(folder / "tables.md", to_markdown(tables, script))
+    _write(folder / "tables.tex", latex.to_latex(tables, script))
 
 
 def write_figures(folder: Path, wanted: Sequence[tuple[Panel, str]], titled: bool = True) -> None:
-    """Draw each (panel, kind of figure), and write their floats to figures.tex."""
+    """Draw each (panel, name of a figure), and write their floats to figures.tex."""
     floats = []
+    labels: Counter[str | None] = Counter()
     with canvas.paper_style():
-        for panel, kind in wanted:
-            if kind == "resolution" and not panel.has_resolution:
-                continue
-            stem = f"{panel.file_stem}_{kind}" if titled and panel.title else kind
-            canvas.save(FIGURES[kind].draw(panel), folder / stem)
-            caption = _caption(panel, FIGURES[kind])
-            floats.append(latex.figure_float(f"{stem}.pdf", caption, f"{panel.name} {kind}"))
+        for panel, name in _readable(wanted):
+            is_map = len(panel.axes) == 2 and name != "heatmap"
+            kind = f"{name}_heatmap" if is_map else name
+            prefix = f"{panel.file_stem}_" if titled and panel.title else ""
+            stem = prefix + kind
+            canvas.save(figures.draw([panel], [name]), folder / stem)
+            if other := OTHER_FILE_NAMES.get(kind):  # which a manuscript may already include
+                for suffix in (".pdf", ".png"):
+                    shutil.copy(folder / (stem + suffix), folder / (prefix + other + suffix))
+            caption, label = figures.caption(panel, name)
+            labels[label] += 1
+            if label and labels[label] > 1:
+                label += f"-{labels[label]}"
+            columns = panel.style.figures.columns
+            floats.append(
+                latex.figure_float(f"{stem}.pdf", caption, f"{panel.name} {kind}", label, columns)
+            )
     _write(folder / "figures.tex", "% Needs \\usepackage{graphicx}.\n" + "\n".join(floats))
 
 
-def _caption(panel: Panel, kind: _Kind) -> str:
-    rows = panel.at(curves.typical_value(panel)) if kind.shows_one_value else panel.frame
-    sentences = [f"{kind.title}: {panel.description()}."]
-    if "crb_deg" in kind.metrics:
-        sentences += panel.bound_notes(rows)
-    if rows.failures.any():
-        sentences.append("†: some trials failed.")
-    return " ".join([*sentences, *caption_notes(panel, rows, *kind.metrics)])
+def _readable(wanted: Sequence[tuple[Panel, str]]) -> Iterator[tuple[Panel, str]]:
+    """Without empty figures, and with the median ahead of an RMSE that is a tangle."""
+    has_accuracy = any(name == "accuracy" for _, name in wanted)
+    for panel, name in wanted:
+        if name == "rmse" and figures.few_trials_rule_rmse(panel) and not has_accuracy:
+            yield panel, "accuracy"
+        if not figures.is_empty(panel, name):
+            yield panel, name
+        elif name != "resolution":
+            log.warning("no figure of %s for %s: it has no values there", name, panel.name)
 
 
 def _write(path: Path, text: str) -> None:

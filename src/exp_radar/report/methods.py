@@ -57,11 +57,17 @@ _BUILT_IN = {
 _COLORS = [
     "#d7191c", "#1f4e9e", "#e6a100", "#00696e", "#cc56b0", "#6aa81e", "#5c3317", "#3a9fd6",
     "#8f5fe0", "#4d4d4d", "#d55e00", "#029e73", "#a50f2d", "#7a7a00", "#3b1f8f", "#f0808a",
+    "#00b8c4", "#8c1d82", "#b8860b", "#5b6f8f", "#1b5e20", "#ff6d3a",
 ]  # fmt: skip
-_OUTLINES = "os^Dv<>pPXd*"
-_SYMBOLS = [(marker, filled) for filled in (False, True) for marker in _OUTLINES]
+# Each marker and whether it is filled, the easiest to tell apart at 4 points first.
+_SYMBOLS = [
+    (marker, filled)
+    for group in ("os^Dv", "<>*PXdp")
+    for filled in (False, True)
+    for marker in group
+]
 _SYMBOLS += [(marker, False) for marker in "x+1234"]
-_DRAWN_LINES = [line for line in LINES if line != "none"]
+DRAWN_LINES = [line for line in LINES if line != "none"]
 
 
 def distinct_looks(wishes: Mapping[str, Sequence[str | None]]) -> dict[str, Look]:
@@ -89,7 +95,7 @@ def distinct_looks(wishes: Mapping[str, Sequence[str | None]]) -> dict[str, Look
         if name not in lines:
             twins = [line for other, line in lines.items() if symbols.get(other) == symbols[name]]
             in_use = list(lines.values())
-            lines[name] = min(_DRAWN_LINES, key=lambda one: (twins.count(one), in_use.count(one)))
+            lines[name] = min(DRAWN_LINES, key=lambda one: (twins.count(one), in_use.count(one)))
     return {
         name: Look(colors[name], symbols[name][0], lines[name], symbols[name][1]) for name in wishes
     }

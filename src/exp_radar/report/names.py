@@ -36,14 +36,33 @@ METRICS = {
     "iterations": "Iterations",
 }
 
+#: Figures that go by a name of their own, each with the metrics that it draws or rests on.
+FIGURES = {
+    "accuracy": ("median_error_deg", "rmse_deg"),
+    "heatmap": ("rmse_deg",),
+    "runtime": ("rmse_deg",),
+    "estimates": ("median_error_deg",),
+    "scatter": ("median_error_deg",),
+    "distribution": ("median_error_deg",),
+}
+#: Those with a plot of the trials for each method.
+GRIDS = ("estimates", "scatter")
+#: The metrics whose figures a report writes by default, under these names.
+OTHER_FILE_NAMES = {"rmse_deg": "rmse", "p_resolve": "resolution"}
+
 #: What else a figure can have on an axis or in its legend.
 QUANTITIES = {
     "crb": "CRB",
     "dod_deg": "DOD (deg)",
     "doa_deg": "DOA (deg)",
-    "azimuth_deg": "Azimuth (deg)",
     "elevation_deg": "Elevation (deg)",
+    "error_dod_deg": "DOD error (deg)",
+    "error_doa_deg": "DOA error (deg)",
+    "error_elevation_deg": "Elevation error (deg)",
     "error_deg": "Absolute error (deg)",
+    "cumulative_share": "Cumulative probability",
+    "ms_per_trial": "Time per trial (ms)",
+    "trial": "Trial",
 }
 
 KEYS = {
@@ -100,8 +119,27 @@ KEYS = {
     "signal": "Signal",
 }
 
-#: Where a key means something else, as the pulses do under orthogonal waveforms.
-SNAPSHOT_KEYS = {"radar.n_pulses": "Snapshots $L$"}
+#: Where a name means something else: under orthogonal waveforms, and on a planar radar.
+ORTHOGONAL = {"radar.n_pulses": "Snapshots $L$"}
+PLANAR = {
+    "doa_deg": "Azimuth (deg)",
+    "error_doa_deg": "Azimuth error (deg)",
+    "rmse_doa_deg": "Azimuth RMSE (deg)",
+    "scenario.doa_deg": "Azimuth (deg)",
+}
+
+#: How a caption states a value, where "Title = value" would read badly.
+PHRASES = {
+    "study": "study {}",
+    "signal": "{} signal",
+    "scenario": "{} scenario",
+    "scenario.fluctuation": "{}",
+    "code": "{} code",
+    "noise": "{} noise",
+    "hardware": "hardware errors: {}",
+    "frontend.window": "{} window",
+    "radar.geometry": "{} radar",
+}
 
 VALUES = {
     "code=ddma": "DDMA",

@@ -1,29 +1,50 @@
 """Cut results into panels: the rows that can share one table or one figure."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from exp_radar.errors import require
+from exp_radar.report import names
 from exp_radar.report.frame import ABSENT, Results, sort_key, spelt
-from exp_radar.report.styles import Style
+from exp_radar.report.styles import MethodStyle, Style
+from exp_radar.report.text import Text
 from exp_radar.results.files import digest, file_name
+from exp_radar.results.series import Series
+
+_SCENE = (
+    "signal",
+    "scenario",
+    "scenario.fluctuation",
+    "code",
+    "noise",
+    "hardware",
+    "frontend.window",
+)
+_SIZES = ("radar.n_tx", "radar.n_rx", "radar.n_pulses", "snr_db")
 
 
 @dataclass(frozen=True)
 class Panel:
     """Rows that differ only in `method` and along `axes`, so that nothing is ever averaged.
 
-    `title` holds the settings that tell this panel from the others.
+    `settings` tell this panel from the others. Under a `hue`, each method and value of that key
+    is a `method` of its own, and `method_alone` has the method.
     """
 
     results: Results
     frame: pd.DataFrame
     axes: tuple[str, ...]
-    title: str
+    settings: tuple[tuple[str, Any], ...] = ()
     style: Style = field(default_factory=Style)
+    hue: str | None = None
+
+    @property
+    def title(self) -> str:
+        """The settings as they are typed."""
+        return ", ".join(f"{key}={spelt(value)}" for key, value in self.settings)
 
     @property
     def x(self) -> str:
@@ -50,26 +71,42 @@ class Panel:
     def at(self, value: Any) -> pd.DataFrame:
         return self.frame[self.frame[self.x] == value]
 
-    def description(self) -> str:
+    @property
+    def middle(self) -> Any:
+        """The x value that a picture of one value shows."""
+        values = self.values(self.x)
+        return values[len(values) // 2]
+
+    def heading(self) -> Text:
+        """The settings as they are printed."""
+        return Text(", ").join(self.style.phrase(key, value) for key, value in self.settings)
+
+    def hue_label(self, value: Any) -> Text:
+        return _hue_label(self.style, str(self.hue), value)
+
+    def description(self) -> Text:
         """The set-up in a sentence."""
-        frame = self.frame
-        shown = ["signal", "scenario", "scenario.fluctuation", "code", "noise"]
-        shown += [key for key in ("hardware", "frontend.window") if (frame[key] != "none").any()]
-        words = {"radar.n_tx": "M", "radar.n_rx": "N", "radar.n_pulses": "Q", "snr_db": "SNR (dB)"}
-        parts = [
-            f"{words.get(key, key.removeprefix('scenario.'))} = {spelt(frame[key].iloc[0])}"
-            for key in (*shown, *words)
-            if key in frame and frame[key].nunique() == 1 and frame[key].iloc[0] != ABSENT
-            if f", {key}=" not in f", {self.title}"
-        ]
-        filters = [
-            c
-            for c in self.results.conditions
-            if c.partition("=")[0] not in (*shown, *words, *self.axes, "estimator")
-        ]
+        frame, stated = self.frame, {*dict(self.settings), "estimator"}
+        radars = {_kind_of_radar(self.results.series[name]) for name in frame.series}
+        radar = radars.pop() if len(radars) == 1 else ""
+        if radar:
+            stated |= {"radar.geometry"}
+        if radar.startswith("passive"):
+            stated |= {"radar.n_tx", "code"}
+        if _is_orthogonal(frame):
+            stated |= {"code", "frontend.window"}
+        stated |= {key for key in ("hardware", "frontend.window") if (frame[key] == "none").all()}
+
+        filters = {condition.partition("=")[0]: condition for condition in self.results.conditions}
+        parts: list[str] = [self.heading(), radar]
+        for key in dict.fromkeys([*filters, *_SCENE, *_SIZES]):
+            values = set(frame[key]) - {ABSENT} if key in frame else set()
+            is_everywhere = key in filters or (key in frame and (frame[key] != ABSENT).all())
+            if key not in stated and len(values) == 1 and is_everywhere:
+                parts.append(self.style.phrase(key, values.pop()))
         fewest, most = frame.trials.min(), frame.trials.max()
         parts.append(f"{fewest:,} trials" if fewest == most else f"{fewest:,} to {most:,} trials")
-        return ", ".join(filter(None, [self.title, *filters, *parts]))
+        return Text(", ").join(filter(None, parts))
 
     @property
     def has_resolution(self) -> bool:
@@ -82,33 +119,66 @@ class Panel:
         kinds = {series.bound_kind for series in many}
         words = [kinds.pop()] if len(kinds) == 1 else []
         words += ["reference"] * all(series.bound_caveats for series in many)
-        return f"CRB ({', '.join(filter(None, words))})" if any(words) else "CRB"
+        aside = f" ({', '.join(filter(None, words))})" if any(words) else ""
+        return self.style.key("crb") + aside
 
     def bound_notes(self, rows: pd.DataFrame) -> list[str]:
         """Which bound these rows show, wherever it is not the plain one."""
         kinds = np.array([self.results.series[name].bound_kind for name in rows.series])
-        notes = []
+        notes: list[str] = []
         for kind in filter(None, dict.fromkeys(kinds)):
-            where = ", ".join(map(spelt, dict.fromkeys(rows[self.x][kinds == kind])))
-            scope = "The" if (kinds == kind).all() else f"For {axis_title(self.x)} = {where}, the"
-            notes.append(f"{scope} CRB is the {kind} bound.")
+            own, places = rows[kinds == kind], []
+            for key in filter(None, [self.x, self.hue]):
+                if own[key].nunique() < rows[key].nunique():
+                    values = [self.style.value(key, value) for value in dict.fromkeys(own[key])]
+                    places.append(self.style.key(key) + " = " + Text(", ").join(values))
+            where = Text(" and ").join(places) or "some results"
+            scope = "The" if len(own) == len(rows) else "For " + where + ", the"
+            notes.append(scope + f" CRB is the {kind} bound.")
         return notes
 
 
-def axis_title(key: str) -> str:
-    return "SNR (dB)" if key == "snr_db" else key
+def _kind_of_radar(series: Series) -> str:
+    """Empty for the bistatic one, which goes without saying."""
+    planar = " planar" * ("elevation_deg" in series.angles)
+    if series.settings.get("radar.n_tx") == 1:
+        return f"passive{planar} array"
+    return "" if "dod_deg" in series.angles else f"monostatic{planar} radar"
 
 
-def default_panels(results: Results, n_axes: int = 1, style: Style | None = None) -> list[Panel]:
-    """Each study apart, along SNR and then its swept keys; a study with too few axes has none."""
+def _is_orthogonal(rows: pd.DataFrame) -> bool:
+    return bool((rows.signal == "orthogonal").all())
+
+
+def default_panels(
+    results: Results, n_axes: int = 1, style: Style | None = None, hue: str | None = None
+) -> list[Panel]:
+    """Each study apart, along SNR and then its swept keys; a study with too few axes has none.
+
+    Studies stay together if it is they that differ in the hue.
+    """
+    studies = [frame for _, frame in results.frame.groupby("study", sort=False)]
+    if hue:
+        results.check_key(hue, "estimator")
+        if results.frame[hue].nunique() > 1 == max(frame[hue].nunique() for frame in studies):
+            studies = [results.frame]
     panels = []
-    for name, frame in results.frame.groupby("study", sort=False):
+    for frame in studies:
         study = results.select(frame)
-        axes = (varying_axes(study) or ["snr_db"])[:n_axes]
+        axes = [key for key in varying_axes(study) if not _follows(study, key, hue)]
+        axes = (axes or ["scenario" if hue == "snr_db" else "snr_db"])[:n_axes]
         if len(axes) == n_axes:
-            prefix = f"study={name}" if len(frame) < len(results.frame) else ""
-            panels += split(study, axes, prefix, style)
+            prefix = [("study", frame.study.iloc[0])] * (len(studies) > 1)
+            panels += [
+                replace(panel, settings=(*prefix, *panel.settings))
+                for panel in split(study, axes, style=style, hue=hue)
+            ]
     return panels
+
+
+def _follows(results: Results, key: str, hue: str | None) -> bool:
+    """Whether the hue's value settles this key's."""
+    return hue not in (None, "estimator") and not distinguishing(results.frame, [key], [str(hue)])
 
 
 def varying_axes(results: Results) -> list[str]:
@@ -120,38 +190,87 @@ def varying_axes(results: Results) -> list[str]:
 
 
 def split(
-    results: Results, axes: list[str], prefix: str = "", style: Style | None = None
+    results: Results, axes: list[str], style: Style | None = None, hue: str | None = None
 ) -> list[Panel]:
     frame, owners = results.frame.copy(), results.option_owners
     for key in axes:
         results.check_key(key)
     require(len(set(axes)) == len(axes), "--x and --y must differ")
+    if hue:
+        results.check_key(hue, "estimator")
+        require(hue not in axes, f"{hue} cannot be both an axis and the hue")
+    if hue in ("estimator", "code_version", *owners):
+        hue = None  # these have a curve for each value as it is
+    spanned = [*axes, hue] if hue else axes
     # A plugin's name stands for its options, and studies may be the steps of one sweep.
     implied = [
         key
         for key in ("study", *results.swept)
-        if any(key.startswith(f"{axis}.") or (key == "study" and axis != "snr_db") for axis in axes)
+        if any(key.startswith(f"{k}.") or (key == "study" and k != "snr_db") for k in spanned)
     ]
-    apart = [k for k in ("study", *results.swept, "snr_db") if k not in (*axes, *implied)]
+    apart = [k for k in ("study", *results.swept, "snr_db") if k not in (*spanned, *implied)]
     options = [key for key in apart if key in owners or key == "code_version"]
     apart = [key for key in apart if key not in options]
-    apart += distinguishing(frame, implied, within=[*axes, *apart, *options, "estimator"])
+    if hue == "study":  # whatever a study keeps the same is part of what it stands for
+        apart = distinguishing(frame, apart, within=["study"])
+    apart += distinguishing(frame, implied, within=[*spanned, *apart, *options, "estimator"])
     frame["method"] = [_method(row, options) for _, row in frame.iterrows()]
 
-    frame["data_version"] = _data_versions(results, axes)
+    frame["data_version"] = _data_versions(results, spanned)
     apart += ["data_version"] * (frame.data_version.nunique() > 1)
 
     named = distinguishing(frame, apart, within=[])
     panels = []
     for _, rows in frame.groupby(apart, sort=False) if apart else [(None, frame)]:
         first = rows.iloc[0]
-        labels = [f"{key}={spelt(first[key])}" for key in named if first[key] != ABSENT]
+        settings = tuple((key, first[key]) for key in named if first[key] != ABSENT)
         rows = _set_older_methods_apart(results, rows)
         for key in set(axes) & owners.keys():
             rows = _repeat_along(rows, key, owners[key])
-        title = ", ".join(filter(None, [prefix, *labels]))
-        panels.append(Panel(results, rows, tuple(axes), title, style or Style()))
+        panel = Panel(
+            results, rows, tuple(axes), settings, _fitted(style or Style(), results, rows)
+        )
+        panels.append(_with_hue(panel, hue) if hue and frame[hue].nunique() > 1 else panel)
     return panels
+
+
+def _fitted(style: Style, results: Results, rows: pd.DataFrame) -> Style:
+    """With the words of these rows' radar."""
+    if _is_orthogonal(rows):
+        style = style.with_defaults(names.ORTHOGONAL)
+    if all("elevation_deg" in results.series[name].angles for name in rows.series):
+        style = style.with_defaults(names.PLANAR)
+    return style
+
+
+def _with_hue(panel: Panel, hue: str) -> Panel:
+    style, rows = panel.style, panel.frame
+    name = "{} ({}={})".format
+    curves = {}
+    for method in panel.methods:
+        for value in panel.values(hue):
+            label = style.method(method) + ", " + _hue_label(style, hue, value)
+            curves[name(method, hue, spelt(value))] = MethodStyle(label)
+    pairs = zip(rows.method, rows[hue], strict=True)
+    methods = [name(method, hue, spelt(value)) for method, value in pairs]
+    rows = rows.assign(method_alone=rows.method, method=methods)
+    return replace(
+        panel, frame=rows, style=replace(style, methods={**style.methods, **curves}), hue=hue
+    )
+
+
+def _hue_label(style: Style, key: str, value: Any) -> Text:
+    """A name speaks for itself; a number needs its key."""
+    if value == ABSENT:
+        return "no " + style.key(key)
+    is_name = (
+        isinstance(value, str)
+        and value[0].isalpha()
+        and value not in ("true", "false", "null", "none")
+    )
+    if is_name or f"{key}={spelt(value)}" in style.labels:
+        return style.value(key, value)
+    return style.phrase(key, value)
 
 
 def distinguishing(frame: pd.DataFrame, keys: list[str], within: list[str]) -> list[str]:

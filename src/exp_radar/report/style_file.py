@@ -45,6 +45,11 @@ def read_style(source: Mapping[str, Any] | str | PathLike[str]) -> Style:
         "figures": figures.mapping().get("captions", nothing).mapping(),
         "tables": tables.mapping().get("captions", nothing).mapping(),
     }
+    for name in labels.keys() & axes.keys():
+        if _axis(axes[name]).scale == "db" and "dB" in labels[name].text():
+            labels[name].fail(
+                f"tables give {name} in its own unit; put this under axes as its title"
+            )
     return Style(
         {name: _method(entry) for name, entry in methods.items()},
         {name: _label(entry) for name, entry in labels.items()},
@@ -83,7 +88,7 @@ def _label(entry: Entry, most_characters: int = LABEL_CHARACTERS) -> Text:
         )
         require(
             not re.search(r"[\x00-\x1f\x7f\ud800-\udfff]", source)
-            and not re.search(r"\$[^$]*[\t\r\f\v][^$]*\$", entry.text()),
+            and not re.search(r"\$[^$]*[\t\n\r\f\v\x85\xa0\u2028\u2029][a-z][^$]*\$", entry.text()),
             f"{entry.name} holds a control character; put mathematics in single quotes",
         )
         text = Text.marked(source)
@@ -122,14 +127,19 @@ def _axis(entry: Entry) -> AxisStyle:
     axis = AxisStyle(
         **_fields(
             entry,
+            title=_label,
             scale=lambda scale: scale.choice(["linear", "log", "db"]),
             limits=_limits,
             ticks=_ticks,
         )
     )
-    numbers = [number for number in (*axis.limits, *(axis.ticks or ())) if number is not None]
-    if axis.scale == "log" and min(numbers, default=1) <= 0:
+    if axis.scale == "log" and min(axis.numbers, default=1) <= 0:
         entry.fail(f"the limits and ticks of {entry.name} must lie above 0 on a log scale")
+    is_error = entry.name.endswith("_deg") and not re.search(
+        r"\.|^(error_)?(do.|elevation)_deg", entry.name
+    )
+    if axis.scale == "db" and not (is_error or entry.name == "rmse_over_crb"):
+        entry.fail(f"db is for the size of an error, such as rmse_deg, not {entry.name}; use log")
     return axis
 
 

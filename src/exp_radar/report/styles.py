@@ -1,14 +1,18 @@
 """A style: how a report names, orders and draws things. It serves figures and tables alike."""
 
+import logging
 import re
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from difflib import get_close_matches
 from os import PathLike
 from typing import Any
 
 from exp_radar.report import names
 from exp_radar.report.methods import Look, distinct_looks, method_rank
 from exp_radar.report.text import Text
+
+log = logging.getLogger(__name__)
 
 _PRINTED = names.KEYS | names.METRICS | names.QUANTITIES | names.VALUES
 
@@ -25,9 +29,14 @@ class MethodStyle:
 class AxisStyle:
     """`scale` is linear, log or db. Limits and ticks are in the units that the axis shows."""
 
+    title: Text | None = None
     scale: str | None = None
     limits: tuple[float | None, float | None] = (None, None)
     ticks: tuple[float, ...] | None = None
+
+    @property
+    def numbers(self) -> list[float]:
+        return [number for number in (*self.limits, *(self.ticks or ())) if number is not None]
 
 
 @dataclass(frozen=True)
@@ -95,7 +104,7 @@ class Style:
             return Text.marked(_PRINTED[key])
         if key.startswith("estimator.") and key.count(".") > 1:
             _, estimator, option = key.split(".", 2)
-            return self.method(estimator) + f" {option}"
+            return self.method(estimator) + f" {option.replace('_', ' ')}"
         return Text(key)
 
     def metric(self, name: str, title: str | None = None) -> Text:
@@ -114,6 +123,35 @@ class Style:
         title, unit = split_unit(self.key(key))
         return Text(title, " = ", self.value(key, value), f" {unit}" if unit else "")
 
+    def phrase(self, key: str, value: Any) -> Text:
+        """A setting as a caption states it: "DDMA code", "Q = 80" or "SNR = 10 dB"."""
+        if key in names.PHRASES and key not in self.labels:
+            before, _, after = names.PHRASES[key].partition("{}")
+            return Text(before, self.value(key, value), after)
+        symbol = self.key(key).parts[-1]
+        if symbol.is_math:
+            return Text(symbol, " = ", self.value(key, value))
+        return self.setting(key, value)
+
+    def with_defaults(self, labels: Mapping[str, str]) -> "Style":
+        """With these labels wherever the user gave none."""
+        defaults = {name: Text.marked(label) for name, label in labels.items()}
+        return replace(self, labels={**defaults, **self.labels})
+
+    def warn_of_unknown(self, methods: Iterable[str], keys: Iterable[str]) -> None:
+        """Of names that neither the package nor these results have, and so are likely misspelt.
+
+        It is no error, since one style may serve studies with other plugins.
+        """
+        known_methods, known_keys = {*names.METHODS, *methods}, {*_PRINTED, *keys}
+        for (section, name), place in self.places.items():
+            known = known_methods if section == "methods" else known_keys
+            stem = _stems(name)[-1] if section == "methods" else name.partition("=")[0]
+            if name not in known and stem not in known:
+                nearest = get_close_matches(name, sorted(known), n=1)
+                hint = f"; did you mean '{nearest[0]}'?" if nearest else ""
+                log.warning("%s: these results have no '%s'%s", place, name, hint)
+
     def ordered(self, methods: Iterable[str]) -> list[str]:
         """The style's methods first, then the built-ins; variants keep the order they came in."""
         listed = list(self.methods)
@@ -125,12 +163,13 @@ class Style:
 
         return sorted(dict.fromkeys(methods), key=rank)
 
-    def looks(self, methods: Iterable[str]) -> dict[str, Look]:
+    def looks(self, methods: Iterable[str], needs_markers: bool = False) -> dict[str, Look]:
         """In order, and such that no two of these methods look alike, in colour or in grey."""
         wishes = {}
         for name in self.ordered(methods):
             own = self.methods.get(name, MethodStyle())
-            wishes[name] = own.color, own.marker, own.line
+            marker = None if needs_markers and own.marker == "none" else own.marker
+            wishes[name] = own.color, marker, own.line
         return distinct_looks(wishes)
 
 
