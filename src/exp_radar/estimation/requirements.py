@@ -3,6 +3,7 @@
 from math import prod
 
 from exp_radar import limits
+from exp_radar.estimation.virtual_array import VirtualArray
 from exp_radar.model.radar import Radar
 
 
@@ -26,14 +27,37 @@ def at_most(most: int, n_targets: int, rule: str) -> str | None:
 
 
 def shift_invariant(radar: Radar, n_targets: int, n_snapshots: int) -> str | None:
-    """What the ESPRIT family needs."""
-    subarray = radar.n_tx * radar.n_rx - max(radar.n_tx, radar.n_rx)
+    """What ESPRIT needs for both DOD and DOA."""
     return (
         uniform_arrays(radar)
         or separable_channels(radar)
-        or at_most(n_snapshots, n_targets, "one per snapshot")
-        or at_most(subarray, n_targets, "one per channel of a shifted subarray")
+        or shiftable(VirtualArray.of(radar, kind="bistatic"), n_snapshots, n_targets)
     )
+
+
+def shiftable(array: VirtualArray, n_snapshots: int, n_targets: int) -> str | None:
+    """What the ESPRIT family needs. An array of one element is left out."""
+    for name, side in zip(("transmit", "receive"), array.sides, strict=True):
+        if len(side) > 1 and side.spacing is None:
+            return f"needs a uniform {name} array"
+    if not array.is_filled:
+        return "needs a filled virtual array"
+    shortest = min((length for length in array.shape if length > 1), default=1)
+    subarray = array.size - array.size // shortest
+    too_few = at_most(n_snapshots, n_targets, "one per snapshot")
+    return too_few or at_most(subarray, n_targets, "one per channel of a shifted subarray")
+
+
+def noise_subspace(array: VirtualArray, n_snapshots: int, n_targets: int) -> str | None:
+    """What the MUSIC family needs."""
+    too_few = at_most(n_snapshots, n_targets, "one per snapshot")
+    return too_few or at_most(array.size - 1, n_targets, "fewer than distinct channels")
+
+
+def storable(n_values: int) -> str | None:
+    if n_values > limits.SEARCH_CELLS:
+        return f"would hold {n_values:,} values a trial, above the limit of {limits.SEARCH_CELLS:,}"
+    return None
 
 
 def searchable(*grid_sizes: int) -> str | None:

@@ -2,23 +2,42 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
+from exp_radar.arrays import Array, power
 from exp_radar.estimation import beam_peaks
-from exp_radar.estimation.base import BatchEstimator, Estimate
+from exp_radar.estimation.on_snapshots import SnapshotEstimator, compressed, spectrum_at
+from exp_radar.estimation.virtual_array import VirtualArray
 from exp_radar.frontend.observation import Observation
-from exp_radar.model.radar import Radar
 
 
 @dataclass(frozen=True)
-class Beamformer(BatchEstimator):
-    """The K highest peaks of the DOD-DOA beam pattern, summed over snapshots."""
+class Beamformer(SnapshotEstimator):
+    """The K highest peaks, refined off the grid, of the power
 
+        P = aᴴ·R·a / ‖a‖⁴        R = Σ_l y_l·y_lᴴ / L
+
+    for the virtual array's snapshots y (element, L) and steering vector a, over any geometry's
+    angles, in degrees. Source: Krim and Viberg, "Two decades of array signal processing
+    research", 1996.
+    """
+
+    estimates_elevation = True
     exact = False  # each target's sidelobes pull the other peaks
 
-    def skip_reason(self, radar: Radar, n_targets: int) -> str | None:
-        return beam_peaks.skip_reason(radar, radar.n_snapshots)
+    def spatial_spectrum(
+        self, observation: Observation, n_targets: int, angles_deg: Array
+    ) -> Array:
+        data, array = self._one_trial(observation)
+        columns = compressed(data)[0]
+        energies = spectrum_at(array, angles_deg, lambda a: power(a.conj() @ columns).sum(axis=-1))
+        return energies / (data.shape[-1] * np.sum(array.weights**2) ** 2)
 
-    def _solve(self, observations: Observation, n_targets: int) -> Estimate:
-        channels, radar = observations.channels, observations.radar
-        # Spare starts, since refinement can reorder peaks of like height.
-        starts = beam_peaks.grid_peaks(channels, radar, n_targets + 2)
-        return Estimate(*beam_peaks.refined_peaks(channels, radar, starts, n_targets))
+    def _unmet(self, array: VirtualArray, n_snapshots: int, n_targets: int) -> str | None:
+        return beam_peaks.unsearchable(array, min(n_snapshots, array.size))
+
+    def _n_values(self, array: VirtualArray, n_snapshots: int, n_targets: int) -> int:
+        return beam_peaks.n_values(array, n_snapshots)
+
+    def _points(self, data: Array, array: VirtualArray, n_targets: int) -> Array:
+        return beam_peaks.highest(array.tables(compressed(data)), array, n_targets)

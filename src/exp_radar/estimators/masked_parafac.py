@@ -20,7 +20,12 @@ from exp_radar.numerics.assignment import cheapest_assignment
 
 @dataclass(frozen=True)
 class MaskedParafac(Parafac):
-    """Stack an array's two shifted subarrays and fit CP under the code's mask, once per array.
+    """Stack an array's two shifted subarrays and fit CP under the code's mask, once per array:
+
+        min Σ_mnq |Y[m, n, q] − W[m, q]·Σ_k A[m, k]·B[n, k]·C[q, k]|²
+
+    for the restored tensor Y (tx, rx, pulse) and the code W, with A, or else B, as [A₁; A₂]:
+    without its last row, and without its first. Source: Xu, Vorobyov and Yang, arXiv:2007.15738.
 
     `readout="eigen"` takes the shifts as the eigenvalues of Â₁†Â₂, as the paper prints it;
     `"column"` takes each column's own shift. The two fits are paired through their factors.
@@ -43,7 +48,7 @@ class MaskedParafac(Parafac):
 
     def _solve(self, observations: Observation, n_targets: int) -> Estimate:
         tx, rx = observations.radar.tx, observations.radar.rx
-        tx_fit, rx_fit = self._decompose(observations, n_targets)
+        tx_fit, rx_fit = self._decompose(observations, n_targets, self._stopping)
         likeness = np.prod(list(map(_congruence, tx_fit.factors, rx_fit.factors)), axis=0)
         partners = cheapest_assignment(-likeness)
         rx_shifts = np.take_along_axis(self._shifts(rx_fit.factors[1]), partners, axis=-1)
@@ -54,7 +59,9 @@ class MaskedParafac(Parafac):
             converged=tx_fit.converged & rx_fit.converged,
         )
 
-    def _decompose(self, observations: Observation, rank: int) -> list[cp.Decomposition]:
+    def _decompose(
+        self, observations: Observation, rank: int, stopping: cp.Stopping
+    ) -> list[cp.Decomposition]:
         tensors, mask = _tensors_and_mask(observations, rank)
         fits = []
         for mode in (0, 1):
@@ -62,7 +69,7 @@ class MaskedParafac(Parafac):
             # least-squares problem at half the size.
             weights = np.sqrt([1, *[2] * (tensors.shape[mode + 1] - 2), 1])
             weighted = tensors * np.expand_dims(weights, (1 - mode, 2))
-            fit = cp.decompose_masked(weighted, mask, rank, self._stopping)
+            fit = cp.decompose_masked(weighted, mask, rank, stopping)
             fit.factors[mode][...] /= weights
             fits.append(fit)
         return fits

@@ -1,44 +1,52 @@
-"""Two-dimensional MUSIC."""
+"""Spectral MUSIC."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
+from exp_radar.arrays import Array, adjoint, power
 from exp_radar.estimation import beam_peaks, requirements
-from exp_radar.estimation.base import BatchEstimator, Estimate
-from exp_radar.estimators.esprit import shift_sines, snapshots
+from exp_radar.estimation.on_snapshots import SmoothingEstimator, spectrum_at
+from exp_radar.estimation.virtual_array import VirtualArray
 from exp_radar.frontend.observation import Observation
-from exp_radar.model.radar import Radar
 from exp_radar.numerics.subspace import dominant_subspace
-
-# Restarts about each grid peak, in peak widths.
-_RING = 0.3 * np.array([[1, 0.4], [-0.4, 1], [-1, -0.4], [0.4, -1]])
 
 
 @dataclass(frozen=True)
-class Music(BatchEstimator):
-    """The K highest peaks of the MUSIC spectrum.
+class Music(SmoothingEstimator):
+    """The K highest peaks, refined off the grid, of the MUSIC spectrum
 
-    They are the peaks of the signal subspace's beam pattern, which is as smooth as a beam, so a
-    coarse grid finds every lobe. Close targets share a lobe: the climb therefore also starts
-    from around each lobe and, with uniform arrays, from ESPRIT's directions.
+        P = ‖a‖² / ‖(I − U·Uᴴ)·a‖²
+
+    U (element, K) holds the leading eigenvectors of the virtual array's covariance, and a is its
+    steering vector, over any geometry's angles, in degrees. Source: Schmidt, "Multiple emitter
+    location and signal parameter estimation", 1986.
+
+    They are the peaks of U's beam pattern, which is as smooth as a beam, so a coarse grid finds
+    every lobe, and Newton steps find the peaks within it.
     """
 
-    def skip_reason(self, radar: Radar, n_targets: int) -> str | None:
-        return (
-            beam_peaks.skip_reason(radar, n_targets)
-            or requirements.at_most(radar.n_snapshots, n_targets, "one per snapshot")
-            or requirements.at_most(radar.n_tx * radar.n_rx - 1, n_targets, "fewer than channels")
-        )
+    estimates_elevation = True
 
-    def _solve(self, observations: Observation, n_targets: int) -> Estimate:
-        radar = observations.radar
-        subspace = dominant_subspace(snapshots(observations), n_targets)
-        basis = subspace.reshape(-1, radar.n_tx, radar.n_rx, n_targets)
-        lobes = beam_peaks.grid_peaks(basis, radar, n_targets + 2)
-        widths = radar.tx.axis.resolution, radar.rx.axis.resolution
-        starts = [lobes, *(lobes[:, :n_targets] + offset for offset in _RING * widths)]
-        if not requirements.shift_invariant(radar, n_targets, radar.n_snapshots):
-            starts.append(np.stack(shift_sines(subspace, radar), axis=-1))
-        all_starts = np.concatenate(starts, axis=1)
-        return Estimate(*beam_peaks.refined_peaks(basis, radar, all_starts, n_targets))
+    def spatial_spectrum(
+        self, observation: Observation, n_targets: int, angles_deg: Array
+    ) -> Array:
+        data, array = self._one_trial(observation)
+        subspace = dominant_subspace(data, n_targets)[0]
+
+        def pseudospectrum(a: Array) -> Array:
+            off_subspace = a.T - subspace @ (adjoint(subspace) @ a.T)
+            return power(a).sum(axis=1) / np.maximum(power(off_subspace).sum(axis=0), 1e-30)
+
+        return spectrum_at(array, angles_deg, pseudospectrum)
+
+    def _unmet(self, array: VirtualArray, n_snapshots: int, n_targets: int) -> str | None:
+        too_large = beam_peaks.unsearchable(array, n_targets)
+        return too_large or requirements.noise_subspace(array, n_snapshots, n_targets)
+
+    def _n_values(self, array: VirtualArray, n_snapshots: int, n_targets: int) -> int:
+        return max(array.size * n_snapshots, beam_peaks.n_values(array, n_targets))
+
+    def _points(self, data: Array, array: VirtualArray, n_targets: int) -> Array:
+        subspace = dominant_subspace(data, n_targets)
+        return beam_peaks.highest_close(array.tables(subspace), array, n_targets, subspace)

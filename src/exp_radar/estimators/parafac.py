@@ -1,8 +1,11 @@
 """PARAFAC of the separated channels."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+
+import numpy as np
 
 from exp_radar import limits
+from exp_radar.arrays import Array
 from exp_radar.errors import require
 from exp_radar.estimation import requirements
 from exp_radar.estimation.base import BatchEstimator, Estimate
@@ -10,10 +13,17 @@ from exp_radar.frontend.observation import Observation
 from exp_radar.model.radar import Radar
 from exp_radar.numerics import cp
 
+_LONGEST_CURVE = 100_000
+
 
 @dataclass(frozen=True)
 class Parafac(BatchEstimator):
-    """Unconstrained complex CP, then a least-squares line through each column's phases.
+    """Unconstrained complex CP, then a least-squares line through each column's phases:
+
+        min Σ_mnl |Y[m, n, l] − Σ_k A[m, k]·B[n, k]·C[l, k]|²
+
+    for the channels Y (tx, rx, snapshot). A's phases give DOD and B's DOA, in degrees. It is the
+    tensor baseline of Xu, Vorobyov and Yang, arXiv:2007.15738.
 
     ALS ends when a sweep lowers the squared residual by less than `tolerance` of it.
     `momentum` extrapolates between sweeps; without it this is textbook ALS.
@@ -36,9 +46,23 @@ class Parafac(BatchEstimator):
     def _stopping(self) -> cp.Stopping:
         return cp.Stopping(self.max_iterations, self.tolerance, self.momentum)
 
+    def cost_by_iteration(self, observation: Observation, n_targets: int) -> Array:
+        stopping = replace(self._stopping, n_costs=min(self.max_iterations, _LONGEST_CURVE) + 1)
+        fits = self._decompose(observation[None], n_targets, stopping)
+        first, *others = (fit.costs[0, : fit.iterations[0] + 1] for fit in fits)
+        # Several fits run in turn, and the cost is the mean of theirs.
+        for costs in others:
+            first = np.concatenate([first + costs[0], first[-1] + costs[1:]])
+        return first / len(fits)
+
+    def _decompose(
+        self, observations: Observation, rank: int, stopping: cp.Stopping
+    ) -> list[cp.Decomposition]:
+        return [cp.decompose(observations.channels, rank, stopping)]
+
     def _solve(self, observations: Observation, n_targets: int) -> Estimate:
         tx, rx = observations.radar.tx, observations.radar.rx
-        fit = cp.decompose(observations.channels, n_targets, self._stopping)
+        (fit,) = self._decompose(observations, n_targets, self._stopping)
         return Estimate(
             dod_deg=tx.degrees(tx.fit_sines(fit.factors[0])),
             doa_deg=rx.degrees(rx.fit_sines(fit.factors[1])),

@@ -29,6 +29,8 @@ class Polyphase(BatchEstimator):
     Where W[m, q] = d[q]·P[m, q mod L], dividing by d and writing q = L·r + p leaves one term
     b[n]·g[p]·exp(j2πνLr) per target, with g = diag(exp(j2πνp))·Pᵀa. Shift invariance in r and n
     gives Doppler and a first DOA, least squares gives g, and phase fits give the angles.
+    The pulses are (rx, pulse), ν is in cycles per pulse and angles are in degrees. The shift
+    invariance is that of Roy and Kailath's ESPRIT, 1989; the folding has no separate source.
     """
 
     needs_pulses = True

@@ -12,8 +12,12 @@ from exp_radar.estimators.esprit import Esprit
 class Propagator(Esprit):
     """ESPRIT on a subspace found by least squares, with no SVD.
 
-    With G the first K columns of the covariance R, the propagator's basis [I; Pᴴ] is
-    R·G·(GᴴG)⁻¹. Only its span matters, so QR factors stand in for the inverse.
+    With G the first K columns of the covariance R (tx × rx, tx × rx), the propagator's basis is
+
+        [I; Pᴴ] = R·G·(GᴴG)⁻¹
+
+    Only its span matters, so QR factors stand in for the inverse. Source: Marcos, Marsal and
+    Benidir, "The propagator method for source bearing estimation", 1995.
     """
 
     def _subspace(self, data: Array, n_targets: int) -> Array:

@@ -24,12 +24,14 @@ def alternate(
     max_iterations: int,
     tolerance: float,
     momentum: bool,
+    costs: Array | None = None,
 ) -> None:
     """ALS on each tensor, in place, from the starts in `first` and `second`.
 
     With `momentum`, each sweep starts from a point extrapolated along the last step (Nesterov's
     weights), and a sweep that raises the residual is taken back. Only a plain sweep can
     declare convergence, so the stopping rule means the same with and without.
+    `costs` (trial, count) takes the squared residual after 0, 1, … sweeps, as far as it has room.
     """
     n_trials, size_a, size_b, size_c = tensors.shape
     for trial in range(n_trials):
@@ -42,6 +44,8 @@ def alternate(
         best, streak, weight = np.inf, 0, 0.0
         for iteration in range(1, max_iterations + 1):
             iterations[trial] = iteration
+            if costs is not None and iteration <= costs.shape[1]:
+                costs[trial, iteration - 1] = total - _update_third(unfolded, last_a, last_b, c)
             residual = total - _update_third(unfolded, a, b, c)
             if weight > 0 and not residual <= best:
                 _copy(last_a, a)
@@ -62,6 +66,8 @@ def alternate(
             _copy(last_a, a)
             _copy(last_b, b)
             _update_third(unfolded, a, b, c)
+        if costs is not None and iterations[trial] < costs.shape[1]:
+            costs[trial, iterations[trial]] = total - _update_third(unfolded, a, b, c)
 
 
 @compiled(error_model="numpy")

@@ -11,20 +11,29 @@ from exp_radar.numerics.subspace import dominant_subspace, solve_gram
 
 @dataclass(frozen=True)
 class Stopping:
-    """ALS ends when a sweep lowers the squared residual by less than `tolerance` of it."""
+    """ALS ends when a sweep lowers the squared residual by less than `tolerance` of it.
+
+    The first `n_costs` residuals are kept, for a picture.
+    """
 
     max_iterations: int
     tolerance: float
     momentum: bool
+    n_costs: int = 0
 
 
 @dataclass(frozen=True)
 class Decomposition:
-    """tensor[t, i, j, r] ≈ Σ_k factors[0][t, k, i]·factors[1][t, k, j]·factors[2][t, k, r]."""
+    """tensor[t, i, j, r] ≈ Σ_k factors[0][t, k, i]·factors[1][t, k, j]·factors[2][t, k, r].
+
+    `costs` (trial, n_costs) is the squared residual over the tensor's energy after 0, 1, …
+    sweeps, and NaN after the last.
+    """
 
     factors: tuple[Array, Array, Array]
     iterations: Array
     converged: Array
+    costs: Array
 
 
 def max_rank(shape: tuple[int, int, int]) -> int:
@@ -41,8 +50,9 @@ def decompose(tensors: Array, rank: int, stopping: Stopping) -> Decomposition:
     iterations = np.zeros(len(tensors), dtype=np.int64)
     converged = np.zeros(len(tensors), dtype=bool)
     options = int(stopping.max_iterations), float(stopping.tolerance), bool(stopping.momentum)
-    alternate(tensors, first, second, third, iterations, converged, *options)
-    return Decomposition((first, second, third), iterations, converged)
+    costs = np.full((len(tensors), stopping.n_costs), np.nan)
+    alternate(tensors, first, second, third, iterations, converged, *options, costs)
+    return Decomposition((first, second, third), iterations, converged, _shares(costs, tensors))
 
 
 def decompose_masked(
@@ -63,12 +73,21 @@ def decompose_masked(
     best = np.full(len(tensors), np.inf)
     iterations = np.zeros(len(tensors), dtype=np.int64)
     active = np.arange(len(tensors))
-    for _ in range(stopping.max_iterations):
+
+    def residuals() -> Array:
+        fitted = np.einsum("tki,tkj,tkr->tijr", *(factor[active] for factor in factors))
+        return power(tensors[active] - mask * fitted).sum(axis=(1, 2, 3))
+
+    costs = np.full((len(tensors), stopping.n_costs), np.nan)
+    if stopping.n_costs:
+        costs[:, 0] = residuals()
+    for sweep in range(1, stopping.max_iterations + 1):
         for mode in range(3):
             others = [factor[active] for index, factor in enumerate(factors) if index != mode]
             factors[mode][active] = _weighted_update(demodulated[active], weights, others, mode)
-        fitted = np.einsum("tki,tkj,tkr->tijr", *(factor[active] for factor in factors))
-        residual = power(tensors[active] - mask * fitted).sum(axis=(1, 2, 3))
+        residual = residuals()
+        if sweep < stopping.n_costs:
+            costs[active, sweep] = residual
         moving = best[active] - residual > stopping.tolerance * residual + floor[active]
         best[active] = residual
         iterations[active] += 1
@@ -76,7 +95,16 @@ def decompose_masked(
         if not active.size:
             break
     converged = ~np.isin(np.arange(len(tensors)), active)
-    return Decomposition((factors[0], factors[1], factors[2]), iterations, converged)
+    first, second, third = factors
+    return Decomposition((first, second, third), iterations, converged, _shares(costs, tensors))
+
+
+def _shares(costs: Array, tensors: Array) -> Array:
+    if not costs.size:
+        return costs
+    energies = np.maximum(power(tensors).sum(axis=(1, 2, 3)), 1e-300)
+    # The compiled loop finds a cost as a difference, which rounding can take below zero.
+    return np.maximum(costs / energies[:, None], ROUNDING)
 
 
 def is_unit_modulus(mask: Array) -> bool:

@@ -26,16 +26,17 @@ class BuiltIn:
 
 
 _ADDED_TO_RADAR = {"geometry": "bistatic"}
+_SMOOTHING = {"forward_backward": False, "subarrays": 1}
 _ALL = (
     BuiltIn("exp_radar.estimators.beamformer.Beamformer"),
-    BuiltIn("exp_radar.estimators.esprit.Esprit"),
+    BuiltIn("exp_radar.estimators.esprit.Esprit", added=_SMOOTHING),
     BuiltIn("exp_radar.estimators.masked_parafac.MaskedParafac"),
     BuiltIn("exp_radar.estimators.ml.MaximumLikelihood"),
-    BuiltIn("exp_radar.estimators.music.Music"),
+    BuiltIn("exp_radar.estimators.music.Music", added=_SMOOTHING),
     BuiltIn("exp_radar.estimators.parafac.Parafac"),
     BuiltIn("exp_radar.estimators.polyphase.Polyphase"),
-    BuiltIn("exp_radar.estimators.propagator.Propagator"),
-    BuiltIn("exp_radar.estimators.unitary_esprit.UnitaryEsprit"),
+    BuiltIn("exp_radar.estimators.propagator.Propagator", added=_SMOOTHING),
+    BuiltIn("exp_radar.estimators.unitary_esprit.UnitaryEsprit", added={"subarrays": 1}),
     BuiltIn("exp_radar.model.codes.Ddma"),
     BuiltIn("exp_radar.model.codes.Hadamard"),
     BuiltIn("exp_radar.model.codes.RandomPhase"),

@@ -5,10 +5,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from exp_radar import limits
+from exp_radar.arrays import Array
 from exp_radar.estimation import requirements
 from exp_radar.estimation.base import BatchEstimator, Estimate
 from exp_radar.estimators.ml.greedy import Greedy
-from exp_radar.estimators.ml.refine import ROUGH, least_squares_problem
+from exp_radar.estimators.ml.refine import (
+    FINE,
+    ROUGH,
+    Fit,
+    least_squares_problem,
+    refine,
+    total_energy,
+)
 from exp_radar.estimators.ml.search import Search, grid_sizes
 from exp_radar.estimators.polyphase import Polyphase
 from exp_radar.frontend.observation import Observation
@@ -56,9 +64,18 @@ class MaximumLikelihood(BatchEstimator):
     def _lacks(self, radar: Radar, has_pulses: bool) -> str | None:
         return super()._lacks(radar, has_pulses or radar.is_orthogonal)
 
-    def _solve(self, observations: Observation, n_targets: int) -> Estimate:
+    def cost_by_iteration(self, observation: Observation, n_targets: int) -> Array:
+        """Of the fit that gave the answer, whose steps `iterations` counts."""
+        response, samples, _ = least_squares_problem(observation[None])
+        fit = self._fit(observation[None], response, samples, n_targets)
+        counts = range(fit.iterations[0] + 1)
+        costs = [refine(response, samples, fit.start, FINE, count).cost for count in counts]
+        return np.concatenate(costs) / total_energy(samples)
+
+    def _fit(
+        self, observations: Observation, response: Response, samples: Array, n_targets: int
+    ) -> Fit:
         radar, geometry = observations.radar, observations.radar.directions
-        response, samples, pulses_per_instant = least_squares_problem(observations)
         greedy = Greedy(response, Search(response, self.oversampling), self.max_iterations)
         fit = None
         for _ in range(n_targets - 1):
@@ -72,8 +89,14 @@ class MaximumLikelihood(BatchEstimator):
             sines = sines_of(geometry.angles, np.nan_to_num(angles_deg))
             start = np.concatenate([sines, np.asarray(other.doppler)[:, None]], axis=1)
             fit.put(stuck, greedy.improve(samples[stuck], fit.take(stuck), start))
+        return fit
+
+    def _solve(self, observations: Observation, n_targets: int) -> Estimate:
+        radar = observations.radar
+        response, samples, pulses_per_instant = least_squares_problem(observations)
+        fit = self._fit(observations, response, samples, n_targets)
         return Estimate.of_sines(
-            geometry,
+            radar.directions,
             fit.parameters[:, :-1],
             doppler=fit.parameters[:, -1] / pulses_per_instant if response.n_instants > 1 else None,
             gain=None if radar.is_orthogonal else fit.gains[:, 0],

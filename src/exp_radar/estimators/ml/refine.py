@@ -27,13 +27,17 @@ _SHORTEST_STEP = 1e-11
 
 @dataclass(frozen=True)
 class Fit:
-    """Targets fitted to a batch: parameters (trial, sine + 1, K) and gains (trial, snapshot, K)."""
+    """Targets fitted to a batch: parameters (trial, sine + 1, K) and gains (trial, snapshot, K).
+
+    `start` holds the parameters from which the `iterations` began.
+    """
 
     parameters: Array
     gains: Array
     cost: Array
     iterations: Array
     converged: Array
+    start: Array
 
     def take(self, trials: Array) -> "Fit":
         return Fit(*(getattr(self, field.name)[trials] for field in fields(self)))
@@ -124,7 +128,8 @@ def refine(
             kept[active[better]] = proposed[better]
         damping[active] = np.where(better, damping[active] / 5, damping[active] * 10 + 1e-3)
         iterations[active] += 1
-    return Fit(parameters, gains, cost, iterations, ~np.isin(np.arange(n_trials), active))
+    converged = ~np.isin(np.arange(n_trials), active)
+    return Fit(parameters, gains, cost, iterations, converged, start.copy())
 
 
 def _linearise(
