@@ -1,14 +1,22 @@
+import math
 import re
+import subprocess
+from dataclasses import replace
+from pathlib import Path
 
 import pytest
 from markdown_it import MarkdownIt
-from support import QUICK
+from support import QUICK, tool
 
+from exp_radar.metrics.caveats.scores import FADES
 from exp_radar.report import digits
 from exp_radar.report.frame import Results
+from exp_radar.report.latex import to_latex
 from exp_radar.report.panels import default_panels
 from exp_radar.report.plain_formats import to_markdown
-from exp_radar.report.tables import metric_tables
+from exp_radar.report.styles import Style
+from exp_radar.report.tables import Cell, Table, metric_tables
+from exp_radar.report.text import Text
 from exp_radar.results.store import read_study
 
 
@@ -148,3 +156,81 @@ def test_only_meaningful_digits(values, expected):
 
 def test_nearly_all_is_not_rounded_to_all():
     assert digits.proportion(0.9996, 0.9985, 0.9999)[0] == "0.9996"
+
+
+def panel_of(runs, study, style=None):
+    curves = [(series, series.curve()) for series in read_study(runs, study).current]
+    return default_panels(Results.of(curves), style=Style.load(style))[0]
+
+
+def test_the_style_names_orders_turns_and_captions_a_table(runs):
+    caption = {"caption": r"Hits & misses at $\mu$", "label": "tab:mine"}
+    style = {
+        "methods": {"ml": r"Proposed ($|\mu| = 0.5$)", "esprit": "ESPRIT [12]"},
+        "tables": {"methods": "rows", "intervals": False, "captions": {"p_success": caption}},
+    }
+    table, _ = metric_tables(panel_of(runs, "pulses", style), ["p_success"])
+    header, *rows = markdown_rows(to_markdown([table]))
+    assert header == ["SNR (dB)", "-10", "0"]
+    assert [row[0] for row in rows][1:] == ["ESPRIT [12]", "Polyphase"]
+    assert all(len(row) == 3 and "[" not in row[1] for row in rows)
+    latex = to_latex([table])
+    assert r"\caption{Hits \& misses at $\mu$ (" in latex
+    assert r"$|\mu| = 0.5$" in latex
+    assert "every error within 1" in latex
+    # Each of the report's panels needs a label of its own.
+    assert re.search(r"\\label\{tab:mine-.*40.*\}", latex)
+
+
+def test_a_table_of_equal_cells_gives_way_to_a_line_unless_it_is_asked_for(runs):
+    panel = panel_of(runs, "pulses")
+    tables = metric_tables(panel)
+    assert [bool(table.left_out) for table in tables[:3]] == [False, True, False]
+    for text in (to_markdown(tables), to_latex(tables)):
+        (line,) = (line for line in text.splitlines() if "Probability of resolution" in line)
+        assert re.match(r"(% )?Left out: .*every cell is 1\.00 .*--metric p_resolve", line)
+    assert not metric_tables(panel, ["p_resolve"])[0].left_out
+    captioned = panel_of(runs, "pulses", {"tables": {"captions": {"p_resolve": "Mine"}}})
+    assert not metric_tables(captioned)[1].left_out
+
+
+def test_a_radar_has_tables_only_of_its_own_angles(cli):
+    planar = "radar.tx_positions=[[0,0],[1,0.5],[2,0]]", "radar.n_rx=4", "radar.n_pulses=24"
+    shown = cli("run", *QUICK, "radar.geometry=monostatic", *planar, "estimator=ml").out
+    assert "elevation RMSE" in shown
+    assert "DOD" not in shown
+    metrics = ["rmse_dod_deg", "rmse_doa_deg", "rmse_elevation_deg"]
+    dod, azimuth, elevation = metric_tables(panel_of(Path("runs"), "default"), metrics)
+    assert dod.left_out.endswith("this radar measures no DOD.")
+    assert azimuth.caption.startswith("Azimuth RMSE")
+    (row,) = cli.csv().itertuples()
+    assert math.isnan(row.rmse_dod_deg)
+    values = [float(cell.text) for cell in elevation.rows[0][1:]]
+    assert values == pytest.approx([row.rmse_elevation_deg, row.crb_elevation_deg], rel=0.1)
+
+
+def test_nine_methods_fit_each_layout_in_ieeetran(tmp_path, awkward):
+    if subprocess.run([tool("kpsewhich"), "IEEEtran.cls"], capture_output=True).returncode:
+        pytest.skip("IEEEtran.cls is not installed")
+    cell = Cell("0.0386", "[0.0366, 0.0407]", best=True, caveats=(FADES,))
+    rows = [[Cell(str(snr_db)), *[cell] * 9] for snr_db in range(-20, 21, 5)]
+    plain = Table("t", "RMSE", ["SNR (dB)", *["Masked PARAFAC"] * 9], rows, page_columns=1)
+    assert to_latex([plain.turned()]).count(r"\begin{table}") == 1
+    names = [awkward, "W" * 60, Text.marked(r"Mine ($\hat{\theta}_k = 0.5$)"), "[a]", "*b"]
+    hard = replace(plain, header=[*plain.header[:5], *names], rows=rows * 3)
+    tables = [
+        replace(shape, page_columns=columns)
+        for table in (plain, hard, hard.without_intervals())
+        for shape in (table, table.turned())
+        for columns in (1, 2)
+    ]
+    floats = [to_latex([replace(table, name=f"t{n}")]) for n, table in enumerate(tables)]
+    assert not any("table*" in text for text in floats[::2])
+    body = "\\clearpage\n".join(floats)
+    assert body.count("0.0386") == sum(len(t.rows) * (len(t.header) - 1) for t in tables)
+    preamble = r"\documentclass[journal]{IEEEtran}\usepackage{booktabs}\begin{document}"
+    (tmp_path / "t.tex").write_text(f"{preamble}\n{body}\\end{{document}}")
+    command = [tool("pdflatex"), "-interaction=nonstopmode", "-draftmode", "t.tex"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, errors="replace")
+    assert not re.findall(r"(?m)^!.*|Overfull.*|.*too large.*", done.stdout)
+    assert done.returncode == 0

@@ -7,7 +7,7 @@ import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from exp_radar.api.settings import compose
 from exp_radar.config.schema import Config
@@ -27,6 +27,7 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
+_LISTED_JOBS = 4
 _ISOLATE = "With time_limit_s or n_jobs=2, an estimator's crash costs only its trial"
 
 
@@ -57,6 +58,14 @@ def run_study(
     return Results.of(curves, metrics=command.metrics).table()
 
 
+class _Outcome(NamedTuple):
+    """Of one estimator in one job."""
+
+    series: Series
+    points: list[Point]
+    replay: str
+
+
 class Command:
     """The jobs of one `exp-radar run` or `run_study`, each with the command that replays it.
 
@@ -71,6 +80,9 @@ class Command:
         self._metric_options: dict[str, dict[str, Any]] = {}
         self._session = Session(owns_process=guarded)
         self._unfinished: dict[str, None] = {}
+        self._warned: set[str] = set()
+        #: Of a long sweep, whose jobs get no line each.
+        self._total: runner.Tally | None = None
         self._advice = ""
         self._cleanup = ExitStack()
 
@@ -89,7 +101,7 @@ class Command:
 
     def __getstate__(self) -> dict[str, Any]:
         """For a launcher's other processes."""
-        return vars(self) | {"_cleanup": ExitStack(), "metrics": []}
+        return vars(self) | {"_cleanup": ExitStack(), "metrics": [], "_total": None}
 
     def choose_metrics(self, config: Config) -> None:
         for name, plugin in config.plugins("metric").items():
@@ -104,6 +116,8 @@ class Command:
     def begin(self, studies: Sequence[Study]) -> None:
         if studies:
             require_work(studies)
+        if len(studies) > _LISTED_JOBS:
+            self._total = runner.Tally()
         for study in studies:
             runner.discard_if_forced(study, self._session)
 
@@ -116,7 +130,9 @@ class Command:
         runner.discard_if_forced(study, self._session)
         with identity.running(study.plugins):
             for warning in study.warnings():
-                log.warning("%s", warning)
+                if warning not in self._warned:  # by an earlier job
+                    log.warning("%s", warning)
+                self._warned.add(warning)
         self.finished.append((study, replay))
         if not study.series:
             return
@@ -126,27 +142,32 @@ class Command:
             self._unfinished[name] = None
             hint = _replay_hint(replay, stop.trial, stop.snr_db)
             log.warning("leaving %s unfinished: it %s%s", name, stop.reason, hint)
-        if tally.computed or tally.abandoned:
-            log.info("%s: computed %d estimates, reused %d", label, tally.computed, tally.reused)
+        if self._total is None:
+            _say_what_was_done(label, tally)
         else:
-            log.info(
-                "%s: nothing to compute, all %d estimates are already stored", label, tally.reused
-            )
+            self._total.computed += tally.computed
+            self._total.reused += tally.reused
+            self._total.abandoned |= tally.abandoned
 
     def gather(self, jobs: Sequence[tuple[Study, str]]) -> list[tuple[Series, list[Point]]]:
         """The trials and SNRs that the studies ask for, though more may be stored."""
+        if self._total and self.finished:
+            _say_what_was_done(f"{len(self.finished)} jobs", self._total)
         # Jobs can share a series, each with its own SNRs or number of trials.
         merged: dict[str, tuple[Series, dict[float, Point]]] = {}
+        outcomes: dict[str, list[_Outcome]] = {}
         for study, replay in sorted(jobs, key=lambda job: job[0].trials):
             if not self.finished:  # a launcher's other processes chose the series
                 Resumption(study)
             for series in study.series.values():
                 points = series.curve(study.snr_db, study.trials)
-                _warn_of_failures(series, points, study.trials, replay)
+                outcomes.setdefault(series.estimator, []).append(_Outcome(series, points, replay))
                 if not _is_whole(study, points):
                     self._unfinished[series.estimator] = None
                 for point in points:
                     merged.setdefault(series.id, (series, {}))[1][point.snr_db] = point
+        for own in outcomes.values():
+            _warn_of_failures(own)
         return [(series, [points[s] for s in sorted(points)]) for series, points in merged.values()]
 
     def publish(self, studies: Sequence[Study]) -> None:
@@ -162,13 +183,14 @@ class Command:
                 log.info("%s", note)
             if not (featured := [series for series in stored.current if series.id in ran]):
                 continue
-            log.info("trial rows: %s", featured[0].folder.parent)
+            log.info("trial rows: %s", _nearby(featured[0].folder.parent))
             if any(study.track for study in jobs):
-                is_tracked = publish(runs_dir, name, featured)
-                log.info("tables and figures: %s", report_folder(runs_dir, name))
+                metrics = {metric.name: metric for metric in self.metrics}
+                is_tracked = publish(runs_dir, name, featured, metrics)
+                log.info("tables and figures: %s", _nearby(report_folder(runs_dir, name)))
                 if is_tracked:
-                    folder = shlex.quote(str(runs_dir))
-                    log.info("compare in MLflow: exp-radar ui --runs-dir %s", folder)
+                    command = shlex.join(["exp-radar", "ui", *runs_dir_flags(runs_dir)])
+                    log.info("compare in MLflow: %s", command)
 
 
 def require_work(studies: Sequence[Study]) -> None:
@@ -176,23 +198,43 @@ def require_work(studies: Sequence[Study]) -> None:
     require(any(study.series for study in studies), "no estimator can run: " + "; ".join(reasons))
 
 
+def runs_dir_flags(runs_dir: Path) -> list[str]:
+    """What another command in this folder needs to find these results."""
+    folder = _nearby(runs_dir)
+    return [] if folder == Path("runs") else ["--runs-dir", str(folder)]
+
+
+def _nearby(path: Path) -> Path:
+    return path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path
+
+
+def _say_what_was_done(label: str, tally: runner.Tally) -> None:
+    if tally.computed or tally.abandoned:
+        log.info("%s: computed %d estimates, reused %d", label, tally.computed, tally.reused)
+    else:
+        log.info("%s: nothing to compute, all %d estimates are already stored", label, tally.reused)
+
+
 def _is_whole(study: Study, points: list[Point]) -> bool:
     return sum(point.trials for point in points) == len(study.snr_db) * study.trials
 
 
-def _warn_of_failures(series: Series, points: list[Point], trials: int, replay: str) -> None:
-    if failing := [point for point in points if point.failures]:
-        rows = series.rows(snr_db := failing[0].snr_db, trials)
+def _warn_of_failures(outcomes: list[_Outcome]) -> None:
+    """One warning for an estimator, however many jobs it failed in."""
+    points = {(own.series.id, p.snr_db): (own, p) for own in outcomes for p in own.points}
+    if failing := [(own, point) for own, point in points.values() if point.failures]:
+        (series, _, replay), point = failing[0]
+        rows = series.rows(point.snr_db, count=point.trials)
         first = rows.failed.argmax()
         log.warning(
             "%s failed in %d of %d trials, first in trial %d at %g dB: %s%s",
             series.estimator,
-            sum(point.failures for point in points),
-            sum(point.trials for point in points),
+            sum(point.failures for _, point in failing),
+            sum(point.trials for _, point in points.values()),
             rows.trial[first],
-            snr_db,
+            point.snr_db,
             rows.failure[first],
-            _replay_hint(replay, rows.trial[first], snr_db),
+            _replay_hint(replay, rows.trial[first], point.snr_db),
         )
 
 

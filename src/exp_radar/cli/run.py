@@ -3,19 +3,25 @@
 import logging
 import shlex
 from argparse import Namespace
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
+from textwrap import wrap
 from typing import TYPE_CHECKING
 
-from exp_radar.api.study import Command, objective, require_work
+from exp_radar.api.study import Command, objective, require_work, runs_dir_flags
 from exp_radar.config.composer import Composer
 from exp_radar.config.job import Job
 from exp_radar.errors import require
 from exp_radar.metrics.metric import NamedMetric
+from exp_radar.study.definition import Study
 
 if TYPE_CHECKING:
     from exp_radar.report.frame import Curves
 
 log = logging.getLogger(__name__)
+
+_WIDTH = 100
 
 
 @dataclass
@@ -50,7 +56,7 @@ def main(arguments: Namespace) -> None:
     flags = ["--config-dir", arguments.config_dir] if arguments.config_dir else []
     flags += ["--config-name", arguments.config_name] if arguments.config_name else []
     shared = set.intersection(*(set(job.overrides) for job in jobs)) if jobs else set()
-    with Command(guarded=True) as command:
+    with _wrapped_messages(), Command(guarded=True) as command:
         task = _Task(command, flags, shared)
         # Built first, so that a mistake in the last job stops the sweep before its first trial.
         planned = [(job.config.build_study(), task.replay(job)) for job in jobs]
@@ -60,21 +66,52 @@ def main(arguments: Namespace) -> None:
         composer.launch(arguments.overrides, arguments.multirun, task)
         # A launcher's other processes leave `finished` empty, and MLflow to this one.
         if done := command.finished or planned:
-            require_work([study for study, _ in done])
-            _print(command.gather(done), command.metrics)
-            command.publish([study for study, _ in done])
+            require_work(studies := [study for study, _ in done])
+            _print(command.gather(done), command.metrics, studies, arguments.config_dir)
+            command.publish(studies)
         else:
             log.info(
                 "`exp-radar report` shows the results, and `exp-radar track` sends them to MLflow"
             )
 
 
-def _print(curves: "Curves", metrics: list[NamedMetric]) -> None:
+def _print(
+    curves: "Curves", metrics: list[NamedMetric], studies: list[Study], config_dir: str | None
+) -> None:
     # pandas loads only now, so that a mistake is reported and the first trial starts sooner.
+    from exp_radar.report.brief import brief
     from exp_radar.report.frame import Results
-    from exp_radar.report.panels import default_panels
-    from exp_radar.report.tables import summary_tables
-    from exp_radar.report.terminal import print_tables
+    from exp_radar.report.terminal import print_lines
 
+    names = list(dict.fromkeys(study.name for study in studies))
+    flags = [*(names if len(names) == 1 else []), *runs_dir_flags(studies[0].runs_dir)]
+    flags += ["--config-dir", config_dir] if metrics and config_dir else []
     if curves:
-        print_tables(summary_tables(default_panels(Results.of(curves, metrics=metrics))))
+        print_lines(brief(Results.of(curves, metrics=metrics), flags))
+
+
+@contextmanager
+def _wrapped_messages() -> Iterator[None]:
+    """Break the run's sentences to the tables' width, but no path, and no message with a command."""
+
+    def wrapped(record: logging.LogRecord) -> bool:
+        message = record.getMessage()
+        lead = " " * len("warning: ") if record.levelno >= logging.WARNING else ""
+        if " exp-radar " not in message:
+            lines = wrap(
+                message,
+                _WIDTH,
+                initial_indent=lead,
+                subsequent_indent="  ",
+                break_long_words=False,
+                break_on_hyphens=False,
+            )
+            record.msg, record.args = "\n".join(lines).removeprefix(lead), ()
+        return True
+
+    logger = logging.getLogger(Command.__module__)
+    logger.addFilter(wrapped)
+    try:
+        yield
+    finally:
+        logger.removeFilter(wrapped)

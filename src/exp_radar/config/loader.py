@@ -66,6 +66,7 @@ class Loader(ConfigLoaderImpl):
         parsed, repository = super()._parse_overrides_and_create_caching_repo(
             config_name, overrides
         )
+        parsed = list(map(_null_as_no_choice, parsed))
         if config_name not in (None, BUILT_IN_CONFIG):
             _stand_on_built_in(repository, str(config_name), parsed)
         return _with_lists_edited(repository, config_name, parsed), repository
@@ -158,6 +159,14 @@ def _reread(config: DictConfig, key: str, typed: Any) -> None:
             OmegaConf.update(config, key, str(typed))
         elif kind.is_numeric and (Takes.LIST in kind or not notation.is_range(str(typed))):
             OmegaConf.update(config, key, notation.read(key, value), merge=False)
+
+
+def _null_as_no_choice(override: Override) -> Override:
+    """`scenario=null` chooses no file, so that `scenario._target_=…` can describe the plugin."""
+    is_choice = override.key_or_group in set(catalog.PLUGIN_GROUPS) - set(catalog.LIST_GROUPS)
+    if is_choice and override.type == OverrideType.CHANGE and override.value() is None:
+        return replace(override, _value=[])
+    return override
 
 
 def _stand_on_built_in(

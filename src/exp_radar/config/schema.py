@@ -186,7 +186,7 @@ def parse(tree: dict[str, Any], choices: Mapping[str, Any], origin: Path) -> Con
         if not isinstance(node, Mapping):
             config.choices[group] = name_of(node)
         else:  # a config that describes the plugin itself has chosen none by name
-            config.choices[group] = choices[group] or name_of(config.plugin(group))
+            config.choices[group] = choices.get(group) or name_of(config.plugin(group))
     return config
 
 

@@ -5,6 +5,7 @@ import re
 import sys
 import typing
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from copy import deepcopy
 from functools import lru_cache
 from pkgutil import resolve_name
@@ -14,6 +15,7 @@ from pydantic import ConfigDict, TypeAdapter, ValidationError
 
 from exp_radar.config import keys, notation, user_modules
 from exp_radar.errors import InputError, blaming, describe, require, unknown
+from exp_radar.study import identity
 
 T = TypeVar("T")
 
@@ -25,7 +27,7 @@ def build_plugin(key: str, node: Any, base: type[Any]) -> Any:
     if isinstance(node, Mapping):
         require("_target_" in node, f"{key} has no _target_ to name its class")
         options = dict(node)
-        node = call(key, locate(key, options.pop("_target_")), options)
+        node = _restored(key, locate(key, options.pop("_target_")), options)
     else:
         # What a plugin stores on itself as it runs must not look like an option next time.
         with blaming(f"{key} cannot be copied"):
@@ -35,6 +37,24 @@ def build_plugin(key: str, node: Any, base: type[Any]) -> Any:
         f"{key} must be an instance of exp_radar's {base.__name__}, not {type(node).__name__}",
     )
     return node
+
+
+def _restored(key: str, constructor: Callable[..., T], options: Mapping[str, Any]) -> T:
+    """As `call`, but an option may also restate an attribute that the constructor derives.
+
+    A stored description, from which a report writes its commands, cannot tell the two apart.
+    """
+    try:
+        return call(key, constructor, options)
+    except InputError:
+        parameters = inspect.signature(constructor).parameters
+        derived = {name: value for name, value in options.items() if name not in parameters}
+        with suppress(InputError):
+            if derived:
+                plugin = call(key, constructor, {n: options[n] for n in options if n in parameters})
+                if derived.items() <= identity.describe(plugin).items():
+                    return plugin
+        raise
 
 
 def call(key: str, constructor: Callable[..., T], options: Any) -> T:

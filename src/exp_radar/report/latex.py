@@ -12,9 +12,9 @@ from exp_radar.report.latex_text import escape, width_em
 from exp_radar.report.tables import Cell, Table, latex_name
 from exp_radar.report.text import Text
 
-# In points. The height leaves a page's 696 room for a caption and notes.
+# IEEEtran's page, in points.
 _WIDTH_PT = {1: 252, 2: 516}
-_HEIGHT_PT, _LINE_PT, _RULES_PT = 590, 9, 16
+_HEIGHT_PT, _LINE_PT, _RULES_PT = 690, 9, 16
 _FONT_PT, _INTERVAL_FONT_PT, _LEAST_GAP_PT, _USUAL_GAP_PT = 8, 7, 4, 10
 # The widest line of a row's label, and of a column's title unless its cells are wider.
 _LABEL_EM, _TITLE_EM = 11, 6
@@ -60,10 +60,11 @@ class _Layout:
         """For each float, its rows and its blocks of columns."""
         heights = np.array([self._height_pt(row) for row in self.table.rows])
         header = _RULES_PT + _LINE_PT * max(map(len, self._titles))
-        count = ceil(len(heights) / max((_HEIGHT_PT - header) // heights.max(), 1))
+        room = _HEIGHT_PT - self._prose_height_pt
+        count = ceil(len(heights) / max((room - header) // heights.max(), 1))
         pages = []
         for rows in np.array_split(np.arange(len(heights)), count):
-            most = max(_HEIGHT_PT // (header + heights[rows].sum()), 1)
+            most = max(room // (header + heights[rows].sum()), 1)
             for start in range(0, len(self.blocks), most):
                 pages.append((rows.tolist(), self.blocks[start : start + most]))
         return pages
@@ -115,6 +116,14 @@ class _Layout:
             ]
         )
 
+    @property
+    def _prose_height_pt(self) -> int:
+        """Of the float's number, its caption in small capitals, and its notes."""
+        line_pt = 0.9 * _WIDTH_PT[self.page_columns]
+        caption = 0.85 * _FONT_PT * width_em(self.table.caption.upper() + " (part 1 of 2)")
+        notes = _INTERVAL_FONT_PT * width_em(" ".join(self.table.notes()))
+        return _LINE_PT * (2 + ceil(caption / line_pt) + ceil(notes / line_pt))
+
     def _is_text(self, column: int) -> bool:
         return not all(row[column].is_number for row in self.table.rows)
 
@@ -139,19 +148,18 @@ class _Layout:
 
     @staticmethod
     def _height_pt(row: list[Cell]) -> int:
-        lines = max(
-            1 + bool(cell.interval) if cell.is_number else len(_lines(cell.text, _LABEL_EM))
-            for cell in row
-        )
-        return _LINE_PT * lines + 2 * (lines > 1)
+        lines = max(len(_lines(cell.text, _LABEL_EM)) for cell in row)
+        if lines > 1:
+            return _LINE_PT * lines + 2
+        return _LINE_PT * (1 + any(cell.interval for cell in row))
 
 
 def _layout(table: Table) -> _Layout:
-    """The fewest blocks; then one column rather than two, and the table as it came."""
+    """The fewest floats and blocks; then one column rather than two, and the table as it came."""
     tables = [table, table.turned()] if table.may_turn else [table]
     widths = [table.page_columns] if table.page_columns else [1, 2]
     layouts = [_Layout(one, columns) for columns in widths for one in tables]
-    return min(layouts, key=lambda layout: sum(len(blocks) for _, blocks in layout.pages))
+    return min(layouts, key=lambda layout: (len(layout.pages), len(layout.blocks)))
 
 
 def _environment(kind: str, columns: int) -> tuple[str, str]:
@@ -182,11 +190,11 @@ def _width_pt(table: Table, cell: Cell) -> float:
     return max(value, _INTERVAL_FONT_PT * width_em(_with_minus(cell.interval)))
 
 
-def _stacked(lines: list[str], anchor: str, side: str) -> str:
+def _stacked(lines: list[str], anchor: str, side: str, newline: str = r"\\") -> str:
     if len(lines) == 1:
         return lines[0]
     return (
-        f"\\begin{{tabular}}[{anchor}]{{@{{}}{side}@{{}}}}" + r"\\".join(lines) + r"\end{tabular}"
+        f"\\begin{{tabular}}[{anchor}]{{@{{}}{side}@{{}}}}" + newline.join(lines) + r"\end{tabular}"
     )
 
 
@@ -203,7 +211,7 @@ def _cell(table: Table, cell: Cell) -> str:
     marks = escape(table.marks(cell)).replace(r"$\dagger$", r"$^\dagger$")
     lines = [(f"\\textbf{{{text}}}" if cell.best else text) + marks]
     lines += [f"{{\\scriptsize {_number(cell.interval)}}}"] if cell.interval else []
-    return _stacked(lines, "t", "c")
+    return _stacked(lines, "t", "c", r"\\[-2pt]")
 
 
 def _with_minus(number: str) -> str:

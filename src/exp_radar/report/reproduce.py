@@ -15,7 +15,7 @@ import yaml
 from exp_radar import catalog
 from exp_radar.metrics.summary import TOLERANCE_DEG
 from exp_radar.model.radar import Radar
-from exp_radar.report.frame import Results
+from exp_radar.report.frame import ABSENT, Results
 from exp_radar.results.files import digest
 from exp_radar.results.revisions import built_in
 from exp_radar.results.series import Series
@@ -35,12 +35,13 @@ def reproduction(results: Results, report_flags: Sequence[str] = ()) -> str:
     It ends with `exp-radar report`, the results' studies, filters and tolerance, and then
     `report_flags`, such as `--style FILE`. Comments say whatever a command cannot give back.
     """
-    writer = _Writer(set(results.swept))
+    frame = results.frame
+    writer = _Writer({key for key in results.swept if len(set(frame[key]) - {ABSENT}) > 1})
     runs = writer.runs(results)
-    many = [results.series[name] for name in dict.fromkeys(results.frame.series)]
-    seeds = sorted({series.config["seed"] for series in many})
+    many = [results.series[name] for name in dict.fromkeys(frame.series)]
+    seeds = ", ".join(map(str, sorted({series.config["seed"] for series in many})))
     remarks = [
-        f"To reproduce this report (seed {', '.join(map(str, seeds))}), in an empty folder:",
+        f"To reproduce this report, run the commands below in an empty folder. Its seed: {seeds}.",
         *_versions(many),
         *writer.remarks,
     ]

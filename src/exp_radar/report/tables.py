@@ -338,6 +338,9 @@ def _notes(panel: Panel, *metrics: str) -> list[str]:
 
 
 def _label(panel: Panel, value: Any) -> Cell:
+    # Hydra's range(-0.06, …) passes through 3e-18, not 0.
+    if isinstance(value, float) and abs(value) < -1e-12 * panel.values(panel.x)[0]:
+        value = 0
     text = panel.style.value(panel.x, value)
     return Cell(text, is_number=not isinstance(value, str) and text == spelt(value))
 
