@@ -92,7 +92,7 @@ def _print(
 
 @contextmanager
 def _wrapped_messages() -> Iterator[None]:
-    """Break the run's sentences to the tables' width, but no path, and no message with a command."""
+    """Break the run's sentences to the tables' width, but no path, nor one with a command."""
 
     def wrapped(record: logging.LogRecord) -> bool:
         message = record.getMessage()
