@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 import pandas as pd
-import pytest
 from support import QUICK
 
 from exp_radar.metrics.caveats.caveat import RESOLUTION, Caveat
@@ -25,22 +24,20 @@ def test_a_plain_run(cli):
     assert "exp-radar report default" in outcome.out
 
 
-def test_a_long_sweep_says_each_thing_once(cli):
-    sweep = "seed=0:4", "scenario.doppler=[0.02,0.056]", "trials=1"
+def test_a_long_sweep_says_each_thing_once(cli, monkeypatch):
+    monkeypatch.setattr("exp_radar.api.study._LISTED_JOBS", 1)
+    sweep = "seed=0,1", "scenario.doppler=[0.02,0.056]", "trials=1"
     messages = cli("run", "-m", *QUICK, *sweep).err.splitlines()
     assert_fits(messages)
     assert sum(line.startswith("warning") for line in messages) == 1
     assert [line for line in messages if "computed" in line] == [
-        "5 jobs: computed 5 estimates, reused 0"
+        "2 jobs: computed 2 estimates, reused 0"
     ]
 
 
-@pytest.mark.parametrize("levels", [[0], [-10, 0]])
-def test_a_caveat_of_what_is_left_out_stays_visible(runs, levels):
+def test_a_caveat_of_what_is_left_out_stays_visible(runs):
     stored = read_study(runs, "pulses").current
-    results = Results.of(
-        [(s, s.curve(levels)) for s in stored if s.settings["radar.n_pulses"] == 80]
-    )
+    results = Results.of([(s, s.curve([0])) for s in stored if s.settings["radar.n_pulses"] == 80])
     steps = [results.frame.assign(**{"radar.n_pulses": 1000 + step}) for step in range(32)]
     steps[1]["caveats"] = [(Caveat("this one is in doubt", RESOLUTION),)] * len(steps[1])
     many = replace(

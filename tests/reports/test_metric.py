@@ -10,6 +10,7 @@ from exp_radar import InputError, Metric, run_study
 from exp_radar.config.metric_files import find_metrics
 from exp_radar.metrics.metric import NamedMetric
 from exp_radar.metrics.metric_contract import metric_problems
+from exp_radar.report import names
 from exp_radar.report.frame import Results
 from exp_radar.report.panels import default_panels
 from exp_radar.report.plain_formats import to_markdown
@@ -47,6 +48,8 @@ def test_a_file_is_listed_and_needs_no_new_run(cli):
     assert "nothing to compute" in outcome.err
     (series,) = read_study(Path("runs"), "default").current
     assert "100% error (deg)" in outcome.out
+    stored = cli.csv("--config-dir", EXAMPLE).p90_error_deg[0]
+    assert stored == pytest.approx(np.sort(np.abs(series.rows(0).errors_deg), axis=None)[28])
     assert f"{np.abs(series.rows(0).errors_deg).max():.3f}" in outcome.out
 
 
@@ -90,10 +93,11 @@ def test_a_fault_is_named_once_and_costs_nothing_else(
     assert capsys.readouterr().out == ""
 
 
-@pytest.mark.parametrize("name", ["rmse_deg", "study", "a_low", "a/b", "x" * 61])
-def test_a_name_cannot_take_anothers_column(name):
-    with pytest.raises(InputError, match="name"):
-        NamedMetric(name, Of(rms))
+def test_a_name_cannot_take_anothers_column_or_file(runs, awkward):
+    (panel,) = default_panels(results_with(runs, awkward))
+    for name in (*panel.frame, *names.FIGURES, "a_low", "a/b", "x" * 61):
+        with pytest.raises(InputError, match="name"):
+            NamedMetric(name, Of(rms))
 
 
 def test_a_broken_file_is_left_out_unless_it_is_asked_for(cli, caplog):

@@ -10,12 +10,13 @@ from support import QUICK, tool
 
 from exp_radar.metrics.caveats.scores import FADES
 from exp_radar.report import digits
+from exp_radar.report.cells import Cell, Table
 from exp_radar.report.frame import Results
 from exp_radar.report.latex import to_latex
 from exp_radar.report.panels import default_panels
 from exp_radar.report.plain_formats import to_markdown
 from exp_radar.report.styles import Style
-from exp_radar.report.tables import Cell, Table, metric_tables
+from exp_radar.report.tables import metric_tables
 from exp_radar.report.text import Text
 from exp_radar.results.store import read_study
 
@@ -81,7 +82,7 @@ def test_unlike_configurations_get_their_own_tables(cli, runs):
     text = cli("report", "--runs-dir", runs, "--format", "markdown", "--metric", "bias_deg").out
     captions = re.findall(r"\*\*Bias.*", text)
     assert len(captions) == 3
-    assert sum("radar.n_pulses=40" in caption for caption in captions) == 1
+    assert sum("$Q$ = 40" in caption for caption in captions) == 1
 
 
 def test_studies_can_be_the_steps_of_one_sweep(cli):
@@ -197,7 +198,7 @@ def test_a_table_of_equal_cells_gives_way_to_a_line_unless_it_is_asked_for(runs)
 def test_a_radar_has_tables_only_of_its_own_angles(cli):
     planar = "radar.tx_positions=[[0,0],[1,0.5],[2,0]]", "radar.n_rx=4", "radar.n_pulses=24"
     shown = cli("run", *QUICK, "radar.geometry=monostatic", *planar, "estimator=ml").out
-    assert "elevation RMSE" in shown
+    assert "Elevation RMSE" in shown
     assert "DOD" not in shown
     metrics = ["rmse_dod_deg", "rmse_doa_deg", "rmse_elevation_deg"]
     dod, azimuth, elevation = metric_tables(panel_of(Path("runs"), "default"), metrics)

@@ -116,7 +116,7 @@ class Command:
     def begin(self, studies: Sequence[Study]) -> None:
         if studies:
             require_work(studies)
-        if len(studies) > _LISTED_JOBS:
+        if not 0 < len(studies) <= _LISTED_JOBS:  # a sweeper such as Optuna plans none
             self._total = runner.Tally()
         for study in studies:
             runner.discard_if_forced(study, self._session)

@@ -29,6 +29,7 @@ _TAKEN = {
     *("code", "scenario", "signal", "noise", "hardware", "code_version", "data_version"),
     *("resolution_snr_db", "resolution_snr_is_limit", "total_failures", "mean_p_success"),
     *("mean_ms_per_trial", "rmse", "resolution", "runtime", "scatter", "heatmap", "overview"),
+    *("accuracy", "estimates", "distribution", "method_alone", "crb"),
 }
 
 

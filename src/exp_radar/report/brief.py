@@ -12,12 +12,12 @@ from exp_radar.metrics.caveats.caveat import Caveat
 from exp_radar.metrics.caveats.scores import FADES, FAILED
 from exp_radar.metrics.statistics import RESOLVED_SHARE
 from exp_radar.report import tables
+from exp_radar.report.cells import Table
 from exp_radar.report.footnotes import footnotes
 from exp_radar.report.frame import Results
 from exp_radar.report.methods import method_rank
 from exp_radar.report.panels import Panel, default_panels, split, varying_axes
 from exp_radar.report.styles import MethodStyle, Style
-from exp_radar.report.tables import Table
 from exp_radar.report.terminal import WIDTH, grid, prose
 from exp_radar.report.text import Text
 
@@ -113,7 +113,13 @@ def _candidates(panel: Panel) -> list[tuple[str, Table]]:
     if any(caveat.text == FADES.text for own in panel.frame.caveats for caveat in own):
         errors.reverse()  # fades rule the RMSE, which then says little
     resolution = tables.shown_metric(panel, "p_resolve")
-    metrics = [errors[0], *panel.results.titles, resolution, errors[1]]
+    metrics = [
+        errors[0],
+        *panel.results.titles,
+        *tables.planar_metrics(panel),
+        resolution,
+        errors[1],
+    ]
     titled: list[tuple[str, Table]] = []
     for metric, table in tables.grids(panel, metrics).items():
         title = tables.metric_title(panel, metric)
@@ -151,7 +157,8 @@ def _height(shown: list[Table]) -> int:
 
 def _lines(table: Table, together: Table) -> list[Line]:
     """`together` holds the cells of all tables, which share their footnotes."""
-    return [*prose(table.caption, "bold"), *grid(table, WIDTH, together.marks), Line()]
+    by_method = table.turned() if table.may_turn else table
+    return [*prose(table.caption, "bold"), *grid(by_method, WIDTH, together.marks), Line()]
 
 
 def _other_caveats(results: Results, together: Table) -> list[str]:

@@ -8,8 +8,9 @@ from math import ceil
 
 import numpy as np
 
+from exp_radar.report.cells import Cell, Table
 from exp_radar.report.latex_text import escape, width_em
-from exp_radar.report.tables import Cell, Table, latex_name
+from exp_radar.report.tables import latex_name
 from exp_radar.report.text import Text
 
 # IEEEtran's page, in points.

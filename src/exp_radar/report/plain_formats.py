@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from exp_radar.report.tables import Cell, Table
+from exp_radar.report.cells import Cell, Table
 from exp_radar.report.text import Text
 
 

@@ -35,9 +35,9 @@ def reproduction(results: Results, report_flags: Sequence[str] = ()) -> str:
     It ends with `exp-radar report`, the results' studies, filters and tolerance, and then
     `report_flags`, such as `--style FILE`. Comments say whatever a command cannot give back.
     """
-    frame = results.frame
-    writer = _Writer({key for key in results.swept if len(set(frame[key]) - {ABSENT}) > 1})
-    runs = writer.runs(results)
+    frame, writer = results.frame, _Writer()
+    studies = [results.select(rows) for _, rows in frame.groupby("study", sort=False)]
+    runs = [run for study in studies for run in writer.runs(study)]
     many = [results.series[name] for name in dict.fromkeys(frame.series)]
     seeds = ", ".join(map(str, sorted({series.config["seed"] for series in many})))
     remarks = [
@@ -60,12 +60,13 @@ def reproduction(results: Results, report_flags: Sequence[str] = ()) -> str:
 class _Writer:
     """Writes stored settings as overrides. It leaves out defaults, unless the key is `swept`."""
 
-    swept: set[str]
+    swept: set[str] = field(default_factory=set)
     needs_plugins: bool = False
     remarks: dict[str, None] = field(default_factory=dict)
 
     def runs(self, results: Results) -> list[Overrides]:
         """A run for each configuration, with the estimators that share its SNRs and trials."""
+        self.swept = {key for key in results.swept if len(set(results.frame[key]) - {ABSENT}) > 1}
         groups: dict[str, tuple[Overrides, list[dict[str, Overrides]]]] = {}
         for (name, trials), rows in results.frame.groupby(["series", "trials"], sort=False):
             series, levels = results.series[str(name)], rows.snr_db.tolist()

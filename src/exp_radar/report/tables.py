@@ -1,8 +1,7 @@
-"""Tables as cells, before any format."""
+"""The tables of a panel's results."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,14 +12,15 @@ from exp_radar.metrics.caveats.caveat import Caveat
 from exp_radar.metrics.caveats.scores import FAILED
 from exp_radar.metrics.statistics import RESOLVED_SHARE, threshold_snr
 from exp_radar.report import digits, names
-from exp_radar.report.footnotes import concerning, footnotes
+from exp_radar.report.cells import Cell as Cell
+from exp_radar.report.cells import Table as Table
+from exp_radar.report.footnotes import concerning
 from exp_radar.report.frame import Results, spelt
 from exp_radar.report.panels import Panel
 from exp_radar.report.ranking import leaders
 from exp_radar.report.text import Text
 from exp_radar.results.files import file_name
 
-TITLES = names.METRICS
 DEFAULT_METRICS = ("rmse_deg", "p_resolve", "median_error_deg", "outlier_rate")
 #: The angle that each of these metrics needs, as a series and as a sentence name it.
 _ANGLES = {
@@ -29,97 +29,12 @@ _ANGLES = {
     "rmse_elevation_deg": ("elevation_deg", "elevation"),
 }
 _BOUNDS = {metric: metric.replace("rmse", "crb") for metric in ("rmse_deg", *_ANGLES)}
-_INTERVAL_NOTE = "Brackets hold 95% intervals."
-_BEST_NOTE = "{}: the best, and those that it does not beat in a paired test at 5%."
 _ONE_TARGET_NOTE = "One target has no probability of resolution."
-
-
-@dataclass(frozen=True)
-class Cell:
-    text: str
-    interval: str = ""
-    best: bool = False
-    failed: bool = False
-    is_number: bool = True
-    caveats: tuple[Caveat, ...] = ()
-
-
-@dataclass(frozen=True)
-class Table:
-    """The first `n_labels` columns name the row; `name` is unique within a report.
-
-    `caveats` are notes on the whole table. Those of its cells become footnotes. Any text may be
-    a `Text`, with mathematics.
-    """
-
-    name: str
-    caption: str
-    header: list[str]
-    rows: list[list[Cell]]
-    caveats: Sequence[str] = ()
-    n_labels: int = 1
-    #: The user's LaTeX label.
-    label: str | None = None
-    #: How many of the page's two columns it takes; None leaves that to its width.
-    page_columns: int | None = None
-    #: Whether a format that is short of room may exchange its rows and columns.
-    may_turn: bool = False
-    #: Why a line stands in its place; empty for a table that is shown.
-    left_out: str = ""
-
-    def marks(self, cell: Cell) -> str:
-        """What follows a cell's text, and points to its footnotes."""
-        letters = {self._footnotes[caveat.text][0] for caveat in cell.caveats}
-        return "†" * cell.failed + "".join(m for m, _ in self._footnotes.values() if m in letters)
-
-    def notes(self, best_mark: str = "Bold") -> list[str]:
-        cells = [cell for row in self.rows for cell in row]
-        return [
-            *([_INTERVAL_NOTE] if any(cell.interval for cell in cells) else []),
-            *([_BEST_NOTE.format(best_mark)] if any(cell.best for cell in cells) else []),
-            *self.caveats,
-            *([f"†: {FAILED}."] if any(cell.failed for cell in cells) else []),
-            *(f"{mark} {note}" for mark, note in self._footnotes.values()),
-        ]
-
-    def turned(self) -> "Table":
-        """With rows and columns exchanged. The corner then names what stands to its right."""
-        corner, *titles = self.header
-        labels, *columns = zip(*self.rows, strict=True)
-        rows = [
-            [Cell(title, is_number=False), *column]
-            for title, column in zip(titles, columns, strict=True)
-        ]
-        return replace(self, header=[corner, *(label.text for label in labels)], rows=rows)
-
-    def part(self, rows: Iterable[int], columns: Sequence[int]) -> "Table":
-        return replace(
-            self,
-            header=[self.header[column] for column in columns],
-            rows=[[self.rows[row][column] for column in columns] for row in rows],
-        )
-
-    def without_intervals(self) -> "Table":
-        return replace(self, rows=[[replace(c, interval="") for c in row] for row in self.rows])
-
-    def blocks(self, widths: Sequence[float], room: float) -> list[list[int]]:
-        """The columns in the fewest even groups that fit, each led by the rows' labels."""
-        labels, others = list(range(self.n_labels)), list(range(self.n_labels, len(widths)))
-        blocks = [labels]
-        for count in range(1, len(others) + 1):
-            blocks = [labels + group.tolist() for group in np.array_split(others, count)]
-            if all(sum(widths[index] for index in block) <= room for block in blocks):
-                break
-        return blocks
-
-    @cached_property
-    def _footnotes(self) -> dict[str, tuple[str, str]]:
-        return footnotes(caveat for row in self.rows for cell in row for caveat in cell.caveats)
 
 
 def metric_titles(results: Results) -> dict[str, str]:
     """Every metric that a table or figure can show, built in or the user's, with its title."""
-    return {**TITLES, **results.titles}
+    return {**names.METRICS, **results.titles}
 
 
 def metric_tables(panel: Panel, metrics: Sequence[str] | None = None) -> list[Table]:
@@ -130,7 +45,9 @@ def metric_tables(panel: Panel, metrics: Sequence[str] | None = None) -> list[Ta
     known, style = metric_titles(panel.results), panel.style.tables
     asked = {*(metrics or ()), *style.captions}
     if not metrics:
-        metrics = [shown_metric(panel, metric) for metric in DEFAULT_METRICS]
+        metrics = [shown_metric(panel, metric) for metric in DEFAULT_METRICS] + planar_metrics(
+            panel
+        )
         metrics += [*panel.results.titles, *(name for name in style.captions if name in known)]
     for metric in metrics:
         if metric not in known:
@@ -202,10 +119,9 @@ def long_table(panel: Panel) -> Table:
         shown_metric(panel, "p_resolve"): "P(resolve)" if panel.has_resolution else "P(success)",
         "failures": "failed",
         "seconds_per_trial": "s/trial",
+        **{metric: metric_title(panel, metric) for metric in planar_metrics(panel)},
         **panel.results.titles,
     }
-    if is_measured(panel, "rmse_elevation_deg"):
-        columns |= {"rmse_doa_deg": "azimuth RMSE", "rmse_elevation_deg": "elevation RMSE"}
     rows = []
     for value in panel.values(panel.x):
         here = panel.at(value)
@@ -215,7 +131,7 @@ def long_table(panel: Panel) -> Table:
         for method in style.ordered(by_method):
             cells = [_cell(by_method[method], metric, best) for metric in columns]
             rows.append([_label(panel, value), _method(panel, method), *cells])
-    titles = [style.metric(metric, title) for metric, title in columns.items()]
+    titles = [style.labels.get(metric, title) for metric, title in columns.items()]
     header: list[str] = [style.key(panel.x), style.key("estimator"), *titles]
     notes = [] if panel.has_resolution else [_success_note(panel)]
     notes += _notes(panel, *columns)
@@ -260,16 +176,18 @@ def overview(panel: Panel) -> list[Table]:
 
 def metric_title(panel: Panel, metric: str) -> Text:
     """As a caption gives it."""
-    own = panel.results.titles.get(metric)
-    if metric == "rmse_doa_deg" and is_measured(panel, "rmse_elevation_deg"):
-        own = "Azimuth RMSE (deg)"
     within = f" ({_success(panel)})" if metric == "p_success" else ""
-    return panel.style.metric(metric, own) + within
+    return panel.style.metric(metric, panel.results.titles.get(metric)) + within
 
 
 def shown_metric(panel: Panel, metric: str) -> str:
     """Success stands in for resolution where there is one target."""
     return "p_success" if metric == "p_resolve" and not panel.has_resolution else metric
+
+
+def planar_metrics(panel: Panel) -> list[str]:
+    """Azimuth and elevation, if the radar has both: their errors are seldom alike."""
+    return ["rmse_doa_deg", "rmse_elevation_deg"] * is_measured(panel, "rmse_elevation_deg")
 
 
 def is_measured(panel: Panel, metric: str) -> bool:
@@ -293,7 +211,7 @@ def _styled(panel: Panel, kind: str, table: Table) -> Table:
     style = panel.style.tables
     table = replace(table, page_columns=style.columns)
     if (own := style.captions.get(kind)) and own.caption:
-        setting = f" ({panel.title})" if panel.title else ""
+        setting = " (" + panel.heading() + ")" if panel.settings else ""
         notes = [_success_note(panel)] if kind == "p_success" else []
         table = replace(table, caption=own.caption + setting, caveats=[*notes, *table.caveats])
     if own and own.label:
@@ -360,7 +278,7 @@ def _cell(row: Any, metric: str, best: Mapping[str, set[str]]) -> Cell:
         text = str(value)
     elif metric == "outlier_rate":
         text = digits.proportion(value, 0, 0.02)[0]
-    elif metric in TITLES and metric not in _BOUNDS:
+    elif metric in names.METRICS and metric not in _BOUNDS:
         text = digits.significant(value, 3 if metric == "rmse_over_crb" else 2)
     else:
         text, interval = digits.with_interval(value, *ends)

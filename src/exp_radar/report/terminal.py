@@ -1,14 +1,14 @@
 """Tables on a terminal."""
 
 from collections.abc import Callable, Iterable
-from itertools import zip_longest
+from itertools import product, zip_longest
 from math import inf
 from textwrap import wrap
 
 from rich.console import Console
 from rich.text import Text
 
-from exp_radar.report.tables import Cell, Table
+from exp_radar.report.cells import Cell, Table
 
 #: That of prose, and of all that a run prints.
 WIDTH = 100
@@ -36,17 +36,29 @@ def print_lines(lines: Iterable[Text]) -> None:
 
 
 def prose(text: str, style: str = "") -> list[Text]:
-    return [Text(line, style) for line in wrap(text, WIDTH, break_on_hyphens=False)]
+    lines = wrap(
+        text.replace(" = ", "\0=\0"), WIDTH, break_on_hyphens=False
+    )  # keeps "Q = 80" whole
+    return [Text(line.replace("\0", " "), style) for line in lines]
 
 
 def grid(table: Table, room: float, marks: Callable[[Cell], str]) -> list[Text]:
-    """The shortest layout within `room`: turned, with intervals on a second line, or in blocks."""
+    """As it is if that fits; else turned, or with intervals on a second line; else in blocks."""
     tables = [table, table.turned()] if table.may_turn and room < inf else [table]
-    layouts = [_layout(one, room, marks, stacked) for one in tables for stacked in (False, True)]
-    return min(layouts, key=lambda lines: (max(line.cell_len for line in lines) > room, len(lines)))
+    layouts = []
+    for stacked, one in product((False, True), tables):
+        blocks = _blocks(one, room, marks, stacked)
+        lines = [line for block in blocks for line in (Text(), *block)][1:]
+        is_too_wide = max(line.cell_len for line in lines) > room
+        if len(blocks) == 1 and not is_too_wide:
+            return lines
+        layouts.append((is_too_wide, lines))
+    return min(layouts, key=lambda layout: (layout[0], len(layout[1])))[1]
 
 
-def _layout(table: Table, room: float, marks: Callable[[Cell], str], stacked: bool) -> list[Text]:
+def _blocks(
+    table: Table, room: float, marks: Callable[[Cell], str], stacked: bool
+) -> list[list[Text]]:
     columns = []
     for index, title in enumerate(table.header):
         cells = [row[index] for row in table.rows]
@@ -73,14 +85,15 @@ def _layout(table: Table, room: float, marks: Callable[[Cell], str], stacked: bo
             lines[-1].rstrip()
         return lines
 
-    lines: list[Text] = []
+    blocks = []
     for block in table.blocks([width + len(_GAP) for width in widths], room + len(_GAP)):
         rule = "─" * (sum(widths[index] + len(_GAP) for index in block) - len(_GAP))
-        lines += [Text()] * bool(lines) + [*row_lines(0, block), Text(rule)]
+        lines = [*row_lines(0, block), Text(rule)]
         for place, row in enumerate(table.rows):
             starts_group = place and table.n_labels > 1 and row[0] != table.rows[place - 1][0]
             lines += [Text()] * bool(starts_group) + row_lines(place + 1, block)
-    return lines
+        blocks.append(lines)
+    return blocks
 
 
 def _folded(text: str, room: float) -> list[str]:
