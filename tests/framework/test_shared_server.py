@@ -10,8 +10,11 @@ from contextlib import suppress
 from http.client import HTTPConnection
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
+from urllib.parse import parse_qs, urlsplit
 
 import pytest
+from mlflow import MlflowClient
+from saved_views import saved_view
 from support import ROOT, free_port, is_listening, mlflow_runs, process, wait_until, write_estimator
 
 from exp_radar import run_study
@@ -75,6 +78,18 @@ class Team:
             for tags in [run.data.tags]
         )
 
+    def curves(self, view=1):
+        return mlflow_runs(study=f"{self.study} (curves)", uri=self.uri, run_view_type=view)[1]
+
+    def drawn(self, runs_dir):
+        """The folder and name of each curve in the view that `ui` prints for a folder."""
+        query = urlsplit(self.cli("ui", "--runs-dir", runs_dir).out.split()[0].replace("#", ""))
+        (key,) = parse_qs(query.query)["viewStateShareKey"]
+        study = f"{self.study} (curves)"
+        search = saved_view(self.client, study, key)["searchFilter"]
+        runs = mlflow_runs(study=study, uri=self.uri, filter_string=search)[1]
+        return sorted((Path(r.data.tags["mlflow.source.name"]).name, r.info.run_name) for r in runs)
+
     def files(self, run_id):
         return {artifact.path for artifact in self.client.list_artifacts(run_id)}
 
@@ -132,10 +147,13 @@ def test_colleagues_change_and_delete_only_their_own_runs(team, cli, monkeypatch
     *kept, second = team.ids()
     assert kept == [bobs.info.run_id, by_hand]
     assert cli("ui", "--runs-dir", "ada").out.startswith(team.uri)
+    for user in ("ada", "bob"):
+        assert team.drawn(user) == [(user, "CRB"), (user, "ESPRIT")]
 
     said = cli("delete", team.study, "--runs-dir", "ada", "--yes").err
     assert f"MLflow runs: 1 in {team.uri} (others' runs stay: 2)" in said
     assert team.ids() == kept
+    assert [run.info.user_id for run in team.curves()] == ["bob", "bob"]
     assert team.files(first.info.run_id) == team.files(second) == set()
     assert {"config.yaml", "tables.tex"} <= team.files(bobs.info.run_id)
     team.run("runs_dir=ada")
@@ -159,6 +177,7 @@ def test_a_folder_keeps_its_runs_when_moved_and_a_copy_does_not_take_them(team, 
     shutil.copytree("rebuilt", "copy")
     cli("track", "--runs-dir", "copy")
     assert team.ids(ALL) == before
+    assert team.drawn("copy") == [("rebuilt", "CRB"), ("rebuilt", "ESPRIT")]
     team.run("runs_dir=copy", "trials=7")
     assert [trials for *_, trials in team.shown()] == [7, 6, 4]
 
@@ -252,6 +271,7 @@ def test_a_renamed_experiment_is_followed_and_a_deleted_one_stays_deleted(team, 
     team.client.delete_experiment(experiment)
     assert f"mlflow experiments restore -x {experiment}" in team.messages("trials=7")
     assert cli("ui").out.strip() == team.uri
+    assert not team.curves()
 
     cli("delete", study, "--yes")
     team.run()
@@ -269,6 +289,7 @@ def test_runs_whose_trials_are_gone_do_not_stay_active(team, cli):
     shutil.rmtree(folder.parent)
     assert "its trials are gone" in cli.error("track")
     assert team.shown() == [("bob", "esprit", 4)]
+    assert len(team.curves()) == 2
 
 
 def test_results_of_older_code_stay_and_are_marked(team, cli):
@@ -355,6 +376,14 @@ def test_failures_part_way_leave_no_pile_of_runs(team, relay, cli):
     assert team.ids() == [run.info.run_id]
     assert {"config.yaml", "tables.tex"} <= team.files(run.info.run_id)
     assert "RUNNING" not in {run.info.status for run in team.runs(DELETED)}
+
+
+def test_a_server_that_refuses_the_second_experiment_still_gets_the_runs(team, relay, cli):
+    MlflowClient(team.uri).create_experiment(team.study, tags={"exp_radar.study": team.study})
+    relay.faults = {"experiments/create": "refuse"}
+    assert "the runs, but not the experiment of their curves" in team.messages()
+    assert "config.yaml" in team.files(*team.ids())
+    assert "viewStateShareKey=comparison" in cli("ui").out
 
 
 def test_a_server_whose_charts_drop_negative_steps_is_named(team, relay, cli):

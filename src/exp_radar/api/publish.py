@@ -5,11 +5,11 @@ import shutil
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
 
 from filelock import FileLock
 
 from exp_radar.errors import InputError, require
+from exp_radar.metrics.metric import NamedMetric
 from exp_radar.report.frame import Results
 from exp_radar.report.panels import default_panels
 from exp_radar.results.files import digest, file_name
@@ -33,18 +33,22 @@ def lock(runs_dir: Path) -> FileLock:
 
 
 def publish(
-    runs_dir: Path, study: str, featured: Sequence[Series], metrics: Mapping[str, Any] | None = None
+    runs_dir: Path,
+    study: str,
+    featured: Sequence[Series],
+    metrics: Mapping[str, NamedMetric] | None = None,
 ) -> bool:
     """Draw the report of the `featured` series, and bring MLflow up to date with the whole study.
 
     Trouble with MLflow is only a warning, since the trials are safe; the result is then false.
     """
+    users_metrics = list((metrics or {}).values())
     with lock(runs_dir):
-        folders = _draw(report_folder(runs_dir, study), featured)
+        folders = _draw(report_folder(runs_dir, study), featured, users_metrics)
         try:
             # A sweep over studies waits for a hung server once, not once for each.
             require(not is_silent(tracking_uri(runs_dir)), "the server has still not answered")
-            _track(runs_dir, study, folders)
+            _track(runs_dir, study, folders, users_metrics)
         except InputError as error:
             log.warning(
                 "%s: MLflow was not brought up to date: %s.\n"
@@ -56,10 +60,10 @@ def publish(
     return True
 
 
-def track(runs_dir: Path, study: str) -> mirror.Update:
+def track(runs_dir: Path, study: str, metrics: Sequence[NamedMetric] = ()) -> mirror.Update:
     """Bring MLflow up to date."""
     with lock(runs_dir):
-        return _track(runs_dir, study, {})
+        return _track(runs_dir, study, {}, metrics)
 
 
 def retire_vanished(runs_dir: Path) -> None:
@@ -78,7 +82,9 @@ def retire_vanished(runs_dir: Path) -> None:
             mirror.retire_vanished(tracker, has_trials)
 
 
-def _track(runs_dir: Path, study: str, drawn: dict[str, Path]) -> mirror.Update:
+def _track(
+    runs_dir: Path, study: str, drawn: dict[str, Path], metrics: Sequence[NamedMetric]
+) -> mirror.Update:
     stored = read_study(runs_dir, study)
     with TemporaryDirectory() as scratch, connect(runs_dir, tracking_uri(runs_dir)) as tracker:
 
@@ -88,21 +94,24 @@ def _track(runs_dir: Path, study: str, drawn: dict[str, Path]) -> mirror.Update:
             # Older code's results are drawn apart, since they may repeat a method and its setting.
             for older_code in {series.older_code for series in undrawn}:
                 alike = [series for series in undrawn if series.older_code == older_code]
-                folders |= _draw(Path(scratch, digest(older_code)), alike)
+                folders |= _draw(Path(scratch, digest(older_code)), alike, metrics)
             return folders
 
-        return mirror.update(tracker, stored, reports)
+        return mirror.update(tracker, stored, reports, metrics)
 
 
-def _draw(folder: Path, wanted: Sequence[Series]) -> dict[str, Path]:
+def _draw(
+    folder: Path, wanted: Sequence[Series], metrics: Sequence[NamedMetric]
+) -> dict[str, Path]:
     """Replace `folder` with a report of these series, a subfolder per panel; say which is whose."""
     curves = [(series, points) for series in wanted if (points := series.curve())]
     if not curves:
         return {}
-    results = Results.of(curves)
+    results = Results.of(curves, metrics=metrics)
     panels = default_panels(results)
     places = [folder / panel.file_stem for panel in panels]
-    stamp = folder / f".{digest(sorted((s.id, s.content_digest()) for s, _ in curves))}"
+    trials = sorted((series.id, series.content_digest()) for series, _ in curves)
+    stamp = folder / f".{digest([trials, results.titles, results.table().to_csv()])}"
     if not stamp.exists():
         from exp_radar.report.folder import write_figures, write_tables  # seaborn is slow to import
 
@@ -111,7 +120,8 @@ def _draw(folder: Path, wanted: Sequence[Series]) -> dict[str, Path]:
             write_tables(
                 place, results.select(results.frame.loc[panel.frame.index.unique()]), [panel]
             )
-            write_figures(place, [(panel, "rmse"), (panel, "resolution")], titled=False)
+            figures = [(panel, name) for name in ("rmse", "resolution", *results.titles)]
+            write_figures(place, figures, titled=False)
         stamp.touch()
     return {
         s: place for panel, place in zip(panels, places, strict=True) for s in panel.frame.series

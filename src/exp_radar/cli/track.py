@@ -4,18 +4,28 @@ import logging
 from argparse import Namespace
 
 from exp_radar.api.publish import retire_vanished, track
+from exp_radar.metrics.metric import NamedMetric
 from exp_radar.results.store import read_studies
 
 log = logging.getLogger(__name__)
 
 
 def main(arguments: Namespace) -> int:
+    metrics = users_metrics(arguments)
     retire_vanished(arguments.runs_dir)
     code = 0
     for study in read_studies(arguments.runs_dir, arguments.studies):
-        update = track(arguments.runs_dir, study.name)
-        if update.lacks_artifacts:
+        update = track(arguments.runs_dir, study.name, metrics)
+        if not update.is_whole:
             code = 2
-        elif update.experiment_id is not None:
+        elif update.runs:
             log.info("%s: its runs are up to date in MLflow", study.name)
     return code
+
+
+def users_metrics(arguments: Namespace) -> list[NamedMetric]:
+    if not (config_dir := getattr(arguments, "config_dir", None)):
+        return []
+    from exp_radar.config.metric_files import find_metrics  # Hydra is slow to import
+
+    return find_metrics(config_dir)

@@ -6,9 +6,9 @@ import socket
 from argparse import Namespace
 
 from exp_radar.api.publish import retire_vanished, track
+from exp_radar.cli.track import users_metrics
 from exp_radar.errors import InputError, require
 from exp_radar.results.store import read_studies
-from exp_radar.tracking import view
 from exp_radar.tracking.server import HOST, serve
 from exp_radar.tracking.tracker import is_server, tracking_uri
 
@@ -16,18 +16,22 @@ log = logging.getLogger(__name__)
 
 
 def main(arguments: Namespace) -> None:
-    runs_dir = arguments.runs_dir
+    runs_dir, metrics = arguments.runs_dir, users_metrics(arguments)
     retire_vanished(runs_dir)
     studies = read_studies(runs_dir, arguments.studies)
     # The study that ran last comes first.
     studies.sort(key=lambda study: -study.last_run)
     uri = tracking_uri(runs_dir)
     listener = None if is_server(uri) else _listen(arguments.port)
-    experiments = {study.name: track(runs_dir, study.name).experiment_id for study in studies}
+    updates = {study.name: track(runs_dir, study.name, metrics) for study in studies}
 
     def announce(base: str) -> None:
-        links = [f"{view.url(base, id_)}  {name}" for name, id_ in experiments.items() if id_]
+        pages = {name: update.curves or update.runs for name, update in updates.items()}
+        links = [f"{page.url(base)}  {name}" for name, page in pages.items() if page]
         print("\n".join(links) or base, flush=True)
+        for name, update in updates.items():
+            if update.curves and update.runs:
+                log.info("the runs of %s: %s", name, update.runs.url(base))
 
     if listener is None:
         announce(uri.rstrip("/"))

@@ -3,22 +3,27 @@
 import math
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from functools import cache, cached_property
 from importlib.metadata import version
 from numbers import Real
+from typing import NamedTuple
 
 import yaml
 
+from exp_radar.metrics.metric import NamedMetric
 from exp_radar.metrics.summary import Point, headlines, is_always_resolved
 from exp_radar.report.frame import ABSENT, settings_frame, spelt
 from exp_radar.report.panels import distinguishing
 from exp_radar.results.caveats import caveats_tag
 from exp_radar.results.files import digest
+from exp_radar.results.metric_values import metric_values
 from exp_radar.results.series import Series
 
-_LONGEST_TAG = 4000
+LONGEST_TAG = 4000
+#: With a user's metric's name after it, holds that metric's title and a digest of its values.
+METRIC_TAG = "exp_radar.metric."
 
 
 @dataclass(frozen=True)
@@ -32,6 +37,7 @@ class Entry:
     snrs_db: list[float]
     headline_snrs_db: list[float]
     steps_per_db: int
+    users_metrics: Sequence[NamedMetric]
 
     @cached_property
     def content(self) -> str:
@@ -50,7 +56,7 @@ class Entry:
     def tags(self) -> dict[str, str]:
         return {
             "steps_per_db": str(self.steps_per_db),
-            "headline_snr_db": ", ".join(f"{p.snr_db:g}" for p in self._compared)[:_LONGEST_TAG],
+            "headline_snr_db": ", ".join(f"{p.snr_db:g}" for p in self._compared)[:LONGEST_TAG],
             "resolution_snr_is_limit": str(is_always_resolved(self._compared)),
             "bound": self.series.bound,
             **{f"version.{name}": number for name, number in self.series.versions.items()},
@@ -58,7 +64,7 @@ class Entry:
 
     @cached_property
     def caveats(self) -> str:
-        return caveats_tag(self.series, self.points)[:_LONGEST_TAG]
+        return caveats_tag(self.series, self.points)[:LONGEST_TAG]
 
     def params(self) -> dict[str, str]:
         series = self.series
@@ -68,11 +74,28 @@ class Entry:
 
     def metrics(self) -> Iterator[tuple[str, float, int]]:
         """Name, value and step. MLflow would store an infinity as 1.8e308, so none is given."""
-        steps = [(round(p.snr_db * self.steps_per_db), _curve_values(p)) for p in self.points]
+        steps = [(self.step(p.snr_db), _curve_values(p)) for p in self.points]
         for step, values in [*steps, (0, headlines(self._compared))]:
             for name, value in values.items():
                 if math.isfinite(value):
                     yield name, float(value), step
+
+    def step(self, snr_db: float) -> int:
+        return round(snr_db * self.steps_per_db)
+
+    @cached_property
+    def users_curves(self) -> list["UsersCurve"]:
+        curves = []
+        for metric in self.users_metrics:
+            points = [
+                (name, value, self.step(point.snr_db))
+                for name, values in metric_values(self.series, self.points, [metric]).items()
+                for point, value in zip(self.points, values, strict=True)
+                if math.isfinite(value)
+            ]
+            note = f"{metric.title} {digest(points)}"
+            curves.append(UsersCurve(METRIC_TAG + metric.name, note, points))
+        return curves
 
     def undefined_metrics(self) -> set[str]:
         """The curves that have no value at any SNR."""
@@ -94,7 +117,43 @@ class Entry:
         return [p for p in self.points if p.snr_db in self.headline_snrs_db] or self.points
 
 
-def entries_of(current: Sequence[Series]) -> list[Entry]:
+class UsersCurve(NamedTuple):
+    """One of the user's metrics. The tag, with its note, is set once the points are logged."""
+
+    tag: str
+    note: str
+    points: list[tuple[str, float, int]]
+
+
+@dataclass(frozen=True)
+class Shown:
+    """The active run that shows an entry."""
+
+    entry: Entry
+    run_id: str
+    tags: Mapping[str, str]
+
+    @property
+    def name(self) -> str:
+        return self.tags["mlflow.runName"]
+
+    @property
+    def metric_titles(self) -> dict[str, str]:
+        """Of the user's metrics that this command or an earlier one has logged, by name."""
+        return {name: note.rpartition(" ")[0] for name, note in self._metric_notes.items()}
+
+    @property
+    def basis(self) -> str:
+        """Changes whenever a drawing of the run can."""
+        return digest([self.entry.series.id, self.entry.basis, self.name, self._metric_notes])
+
+    @property
+    def _metric_notes(self) -> dict[str, str]:
+        tags = sorted(tag for tag in self.tags if tag.startswith(METRIC_TAG))
+        return {tag.removeprefix(METRIC_TAG): self.tags[tag] for tag in tags}
+
+
+def entries_of(current: Sequence[Series], metrics: Sequence[NamedMetric]) -> list[Entry]:
     if not current:
         return []
     levels = {series.id: series.snr_points() for series in current}
@@ -110,9 +169,8 @@ def entries_of(current: Sequence[Series]) -> list[Entry]:
         name = " ".join([series.estimator, *(labels[key] for key in telling if key in labels)])
         mark = " (older code)" if series.older_code else ""
         name = name[: 250 - len(mark)] + mark
-        entries.append(
-            Entry(series, name, list(labels.values()), levels[series.id], shared[series.id], steps)
-        )
+        snrs_db = levels[series.id], shared[series.id]
+        entries.append(Entry(series, name, list(labels.values()), *snrs_db, steps, metrics))
     return entries
 
 

@@ -2,18 +2,17 @@
 
 import logging
 import shlex
-import socket
-import time
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from exp_radar.metrics.metric import NamedMetric
 from exp_radar.report.methods import method_style
 from exp_radar.results.series import Series
 from exp_radar.results.store import StoredStudy
-from exp_radar.tracking.entries import Entry, entries_of
+from exp_radar.tracking import companion, view
+from exp_radar.tracking.entries import METRIC_TAG, Entry, Shown, entries_of
 from exp_radar.tracking.experiment import (
     RETIRED_TAG,
     SERIES_TAG,
@@ -23,8 +22,7 @@ from exp_radar.tracking.experiment import (
     open_experiment,
     series_of,
 )
-from exp_radar.tracking.owner import user_name
-from exp_radar.tracking.tracker import Tracker, cause_of, without_password
+from exp_radar.tracking.tracker import CURVES_TAG, STUDY_TAG, Tracker, cause_of, without_password
 
 if TYPE_CHECKING:
     from mlflow.entities import Run
@@ -45,12 +43,16 @@ Reports = Callable[[Sequence[Series]], Mapping[str, Path]]
 
 @dataclass(frozen=True)
 class Update:
-    #: None if a user has deleted the study's experiment.
-    experiment_id: str | None
-    lacks_artifacts: bool = False
+    """The pages of the study's runs and of its curves; None for one that a user has deleted."""
+
+    runs: view.Page | None
+    curves: view.Page | None = None
+    is_whole: bool = True
 
 
-def update(tracker: Tracker, stored: StoredStudy, reports: Reports) -> Update:
+def update(
+    tracker: Tracker, stored: StoredStudy, reports: Reports, metrics: Sequence[NamedMetric]
+) -> Update:
     experiment = open_experiment(tracker, stored.name, [*stored.current, *stored.superseded])
     if experiment.is_deleted:
         log.warning(
@@ -60,8 +62,9 @@ def update(tracker: Tracker, stored: StoredStudy, reports: Reports) -> Update:
             shlex.quote(without_password(tracker.uri)),
             experiment.id,
         )
+        _retire_curves(tracker, stored.name)
         return Update(None)
-    entries = entries_of(stored.current)
+    entries = entries_of(stored.current, metrics)
     mirror = _Mirror(experiment)
     mirror.retire_all_but(entries)
     for entry in entries:
@@ -73,29 +76,60 @@ def update(tracker: Tracker, stored: StoredStudy, reports: Reports) -> Update:
             ", ".join(mirror.left_deleted),
         )
     _warn_of_hidden_snrs(tracker, entries)
+    runs, curves, is_whole = _save_view(experiment, mirror.shown), None, True
+    try:
+        curves = _update_curves(experiment, mirror.shown)
+    except Exception as error:
+        is_whole = False
+        _warn_of_lack(stored.name, "the runs, but not the experiment of their curves", error)
     # Last, so that the curves arrive even where the artifact store is out of order.
     try:
         mirror.upload(reports)
     except Exception as error:
-        log.warning(
-            "%s: MLflow has the curves, but not all tables and figures: %s.\n"
-            "  `exp-radar track` sends the rest",
-            stored.name,
-            cause_of(error),
-        )
-        return Update(experiment.id, lacks_artifacts=True)
-    return Update(experiment.id)
+        is_whole = False
+        _warn_of_lack(stored.name, "the curves, but not all tables and figures", error)
+    return Update(runs, curves, is_whole)
 
 
 def retire_vanished(tracker: Tracker, has_trials: Callable[[str], bool]) -> None:
     """Retire the runs of the studies that were logged from this folder and are no longer in it."""
-    logged = tracker.experiments if tracker.is_local else tracker.owner.keys.values()
+    logged = tracker.experiments(STUDY_TAG) if tracker.is_local else tracker.owner.keys.values()
     for study in sorted(set(logged)):
         if has_trials(study):
             continue
+        _retire_curves(tracker, study)
         for experiment in experiments_of(tracker, study, []):
             if retired := _Mirror(experiment).retire_all_but([]):
                 log.info("%s: its trials are gone, so %d runs move to Deleted", study, retired)
+
+
+def _save_view(experiment: Experiment, shown: Sequence[Shown]) -> view.Page:
+    """The UI cannot save over a view of this form, so no user's changes are lost with it."""
+    page = view.Page(experiment.id)
+    state = view.of_runs(sorted({name for run in shown for name in run.metric_titles}))
+    if experiment.info.tags.get(page.tag) != state:
+        experiment.tracker.client.set_experiment_tag(experiment.id, page.tag, state)
+    return page
+
+
+def _update_curves(of_runs: Experiment, shown: Sequence[Shown]) -> view.Page | None:
+    if not shown:
+        _retire_curves(of_runs.tracker, of_runs.study)
+        return None
+    experiment = open_experiment(of_runs.tracker, of_runs.study, of_runs.stored, CURVES_TAG)
+    return None if experiment.is_deleted else companion.update(experiment, shown)
+
+
+def _retire_curves(tracker: Tracker, study: str) -> None:
+    for experiment in experiments_of(tracker, study, [], CURVES_TAG):
+        for run in filter(experiment.is_own, experiment.active):
+            experiment.retire(run)
+
+
+def _warn_of_lack(study: str, what: str, error: Exception) -> None:
+    log.warning(
+        "%s: MLflow has %s: %s.\n  `exp-radar track` sends the rest", study, what, cause_of(error)
+    )
 
 
 class _Mirror:
@@ -107,6 +141,7 @@ class _Mirror:
         self._finished = [run for run in own if run.info.status == "FINISHED"]
         self._unfinished = [run for run in own if run.info.status != "FINISHED"]
         self._to_upload: list[tuple[Entry, str]] = []
+        self.shown: list[Shown] = []
         self.left_deleted: list[str] = []
 
     def retire_all_but(self, entries: Sequence[Entry]) -> int:
@@ -122,8 +157,10 @@ class _Mirror:
         own = _of_series(self._finished, entry)
         if shown := _last_showing(own, entry):
             self._refresh(shown, entry)
-        elif _last_showing(self._experiment.active, entry):
-            pass  # by the folder that these trials were copied from
+        elif (original := _last_showing(self._experiment.active, entry)) and all(
+            curve.tag in original.data.tags for curve in entry.users_curves
+        ):  # by the folder that these trials were copied from
+            self.shown.append(Shown(entry, original.info.run_id, original.data.tags))
         else:
             earlier = own[-1] if own else self._last_inactive(entry)
             if earlier and self._was_deleted_by_user(earlier, entry):
@@ -146,52 +183,36 @@ class _Mirror:
 
     def _log(self, entry: Entry, earlier: "Run | None") -> None:
         """Log a new run, which takes over what users added to the `earlier` one."""
-        from mlflow.entities import Metric, Param
-
-        now = int(time.time() * 1000)
         tags = {"mlflow.runColor": method_style(entry.name)["color"]}
         if earlier:
-            tags |= earlier.data.tags
-            tags.pop(RETIRED_TAG, None)
+            tags |= {k: v for k, v in earlier.data.tags.items() if not k.startswith(METRIC_TAG)}
             tags.pop(_OLDER_CODE_TAG, None)
-        tags |= entry.tags() | _labels(entry, earlier) | self._claim(now)
+        tags |= entry.tags() | _labels(entry, earlier)
         tags |= {SERIES_TAG: entry.series.id, _CONTENT_TAG: entry.content, _UPLOADING_TAG: "true"}
-        metrics = [Metric(name, value, now, step) for name, value, step in entry.metrics()]
-        params = [Param(key, value) for key, value in entry.params().items()]
-        run = self._client.create_run(self._experiment.id, now, tags)
-        try:
-            self._client.log_batch(run.info.run_id, params=params)
-            for start in range(0, len(metrics), 1000):  # the most that one request may hold
-                self._client.log_batch(run.info.run_id, metrics[start : start + 1000])
-            self._client.set_terminated(run.info.run_id)
-        except BaseException:
-            with suppress(Exception):  # else the next update does it
-                self._experiment.retire(run)
-            raise
-        self._to_upload.append((entry, run.info.run_id))
+        metrics = list(entry.metrics())
+        for curve in entry.users_curves:
+            tags[curve.tag] = curve.note
+            metrics += curve.points
+        run_id = self._experiment.log_run(tags, entry.params(), metrics)
+        self.shown.append(Shown(entry, run_id, tags))
+        self._to_upload.append((entry, run_id))
 
     def _refresh(self, run: "Run", entry: Entry) -> None:
         """Bring up to date what can change while the numbers stay."""
-        from mlflow.entities import RunTag
-
         run_id, present = run.info.run_id, run.data.tags
         wanted = _labels(entry, run)
         if key_of(run) is None:
-            wanted |= self._claim(run.info.start_time)
-        if changed := [RunTag(k, value) for k, value in wanted.items() if present.get(k) != value]:
-            self._client.log_batch(run_id, tags=changed)
-        for key in (_OLDER_CODE_TAG, RETIRED_TAG):
-            if key in present and key not in wanted:
-                self._client.delete_tag(run_id, key)
+            wanted |= self._experiment.claim(run.info.start_time)
+        for curve in entry.users_curves:
+            if curve.tag not in present:
+                self._experiment.log_metrics(run, curve.points)
+                wanted[curve.tag] = curve.note
+        self._experiment.set_tags(run, wanted)
+        if _OLDER_CODE_TAG in present and _OLDER_CODE_TAG not in wanted:
+            self._client.delete_tag(run_id, _OLDER_CODE_TAG)
+        self.shown.append(Shown(entry, run_id, present | wanted))
         if _UPLOADING_TAG in present:
             self._to_upload.append((entry, run_id))
-
-    def _claim(self, start_time: int) -> dict[str, str]:
-        folder = self._experiment.tracker.runs_dir.resolve()
-        return self._experiment.owner_tag(start_time) | {
-            "mlflow.user": user_name(),
-            "mlflow.source.name": f"{socket.gethostname()}:{folder}",
-        }
 
     def _last_inactive(self, entry: Entry) -> "Run | None":
         """This folder's latest run of the series, where none is active and whole."""
@@ -227,7 +248,11 @@ def _last_showing(runs: Sequence["Run"], entry: Entry) -> "Run | None":
         is_whole = (
             run.info.status == "FINISHED" and run.data.tags.get(_CONTENT_TAG) == entry.content
         )
-        if is_whole and not _has_withdrawn_metrics(run, entry):
+        if (
+            is_whole
+            and not _has_withdrawn_metrics(run, entry)
+            and not _has_edited_metrics(run, entry)
+        ):
             return run
     return None
 
@@ -253,6 +278,12 @@ def _has_withdrawn_metrics(run: "Run", entry: Entry) -> bool:
     if _is_of_this_release(run, entry):
         return False
     return not run.data.metrics.keys().isdisjoint(entry.undefined_metrics())
+
+
+def _has_edited_metrics(run: "Run", entry: Entry) -> bool:
+    """Whether one of the user's metrics no longer gives what the run shows."""
+    tags = run.data.tags
+    return any(tags.get(curve.tag, curve.note) != curve.note for curve in entry.users_curves)
 
 
 def _was_renamed(run: "Run", entry: Entry) -> bool:

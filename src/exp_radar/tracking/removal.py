@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from exp_radar.results.series import Series
 from exp_radar.tracking.experiment import Experiment, experiments_of
-from exp_radar.tracking.tracker import Tracker, cause_of
+from exp_radar.tracking.tracker import CURVES_TAG, Tracker, cause_of
 
 if TYPE_CHECKING:
     from mlflow.entities import Run
@@ -39,7 +39,8 @@ def survey(tracker: Tracker, study: str, stored: Sequence[Series]) -> Holdings:
 
 def remove(tracker: Tracker, study: str, stored: Sequence[Series]) -> None:
     """Remove this folder's runs: for good from its own store, else as far as a client can."""
-    for experiment in experiments_of(tracker, study, stored):
+    curves = experiments_of(tracker, study, stored, CURVES_TAG)
+    for experiment in [*curves, *experiments_of(tracker, study, stored)]:
         own, others = _by_owner(experiment)
         if tracker.is_local:
             for run in own:
@@ -50,7 +51,8 @@ def remove(tracker: Tracker, study: str, stored: Sequence[Series]) -> None:
             # The experiment stays, since deleting it would bar its name for the whole team.
             for run in filter(_is_active, own):
                 experiment.retire(run)
-            _delete_artifacts(tracker, own)
+            if experiment not in curves:  # they have none
+                _delete_artifacts(tracker, own)
 
 
 def _delete_artifacts(tracker: Tracker, runs: Sequence["Run"]) -> None:

@@ -6,10 +6,15 @@ import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 from exp_radar.tracking.tracker import MLFLOW_ENVIRONMENT
 
 HOST = "127.0.0.1"
+# On a browser's first visit to a port, MLflow opens its assistant over the charts.
+_NOT_A_FIRST_VISIT = (
+    b"<script>localStorage.setItem('mlflow.assistant.fab.autoOpenedOnFirstLoad_v1', true)</script>"
+)
 
 
 def serve(uri: str, runs_dir: Path, listener: socket.socket, ready: Callable[[], None]) -> None:
@@ -24,9 +29,20 @@ def serve(uri: str, runs_dir: Path, listener: socket.socket, ready: Callable[[],
     import uvicorn
 
     with warnings.catch_warnings(action="ignore"):  # about MLflow's own dependencies
+        from mlflow.server import app as pages
         from mlflow.server.fastapi_app import app
 
+    pages.after_request(_without_assistant)
     server = uvicorn.Server(uvicorn.Config(app, log_level="error", timeout_graceful_shutdown=3))
     with suppress(KeyboardInterrupt):
         ready()
         server.run([listener])
+
+
+def _without_assistant(response: Any) -> Any:
+    from flask import request
+
+    if request.path == "/" and response.status_code == 200:
+        response.direct_passthrough = False
+        response.data = response.data.replace(b"</head>", _NOT_A_FIRST_VISIT + b"</head>", 1)
+    return response

@@ -24,7 +24,8 @@ if TYPE_CHECKING:
 
 _T = TypeVar("_T")
 
-STUDY_TAG = "exp_radar.study"
+#: Each holds the study's name: on the experiment of its runs, and on that of its curves.
+STUDY_TAG, CURVES_TAG = "exp_radar.study", "exp_radar.curves_of"
 
 #: Defaults for every process that imports MLflow. Few retries, so a dead server is soon noticed.
 MLFLOW_ENVIRONMENT = {
@@ -54,6 +55,7 @@ class Tracker:
         if self.is_local:
             _create_database(runs_dir)
         client = MlflowClient(uri)
+        self._experiments: dict[str, dict[str, list[Experiment]]] = {}
         self._store: Any = client._tracking_client.store
         self._deadline = None if uri.startswith("sqlite:") else Deadline(client, uri)
         self.client = cast("MlflowClient", self._deadline or client)
@@ -66,21 +68,22 @@ class Tracker:
     def owner(self) -> Owner:
         return read_owner(self.runs_dir)
 
-    @cached_property
-    def experiments(self) -> dict[str, list["Experiment"]]:
-        """Each study's experiments, newest first, however they were renamed or deleted since."""
+    def experiments(self, tag: str) -> dict[str, list["Experiment"]]:
+        """By study, those with this tag, newest first, however they were renamed or deleted."""
         from mlflow.entities import ViewType
 
-        found = pages(
-            self.client.search_experiments,
-            view_type=ViewType.ALL,
-            filter_string=f"tags.`{STUDY_TAG}` LIKE '%'",
-            order_by=["creation_time DESC"],
-        )
-        by_study: dict[str, list[Experiment]] = {}
-        for experiment in found:
-            by_study.setdefault(experiment.tags[STUDY_TAG], []).append(experiment)
-        return by_study
+        if tag not in self._experiments:
+            found = pages(
+                self.client.search_experiments,
+                view_type=ViewType.ALL,
+                filter_string=f"tags.`{tag}` LIKE '%'",
+                order_by=["creation_time DESC"],
+            )
+            by_study: dict[str, list[Experiment]] = {}
+            for experiment in found:
+                by_study.setdefault(experiment.tags[tag], []).append(experiment)
+            self._experiments[tag] = by_study
+        return self._experiments[tag]
 
     def artifact_location(self, study: str) -> str | None:
         """None where a server keeps artifacts in a place of its own."""
@@ -178,8 +181,8 @@ def relocate(runs_dir: Path) -> None:
     with closing(sqlite3.connect(database, timeout=30)) as connection, connection:
         experiments = connection.execute(
             "SELECT experiment_id, artifact_location, value FROM experiments "
-            "JOIN experiment_tags USING (experiment_id) WHERE key = ?",
-            (STUDY_TAG,),
+            "JOIN experiment_tags USING (experiment_id) WHERE key IN (?, ?)",
+            (STUDY_TAG, CURVES_TAG),
         )
         for experiment, stored, study in experiments.fetchall():
             if (location := _artifact_location(runs_dir, study)) != stored:

@@ -1,54 +1,128 @@
-"""The saved view on which MLflow's UI opens. Its own default is every metric, by the alphabet."""
+"""The saved views on which MLflow's UI opens. Its own default is every metric, by the alphabet."""
 
 import json
-from typing import Any
+import zlib
+from base64 import b64encode
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
-_KEY = "comparison"
-TAG = f"mlflow.sharedViewState.{_KEY}"
-
-
-def url(base: str, experiment_id: str) -> str:
-    """The experiment's runs beside their charts. MLflow's front page is about generative AI."""
-    query = f"workflowType=machine_learning&compareRunsMode=CHART&viewStateShareKey={_KEY}"
-    return f"{base}/#/experiments/{experiment_id}/runs?{query}"
+_RUNS_KEY = "comparison"
+_CHART_HEIGHT_PIXELS = 500
 
 
-def state() -> str:
-    against_snr = {
+class Page(NamedTuple):
+    """An experiment, seen through the saved view `key`."""
+
+    experiment_id: str
+    key: str = _RUNS_KEY
+
+    @property
+    def tag(self) -> str:
+        """The experiment's tag that holds the view."""
+        return f"mlflow.sharedViewState.{self.key}"
+
+    def url(self, base: str) -> str:
+        """The runs beside their charts. MLflow's front page is about generative AI."""
+        query = f"workflowType=machine_learning&compareRunsMode=CHART&viewStateShareKey={self.key}"
+        return f"{base}/#/experiments/{self.experiment_id}/runs?{query}"
+
+
+@dataclass(frozen=True)
+class Chart:
+    """Curves of some metrics against the metric `x`; without one, a bar for each run.
+
+    The UI takes no title for a chart or an axis, but shows the metrics' names.
+    """
+
+    metrics: tuple[str, ...]
+    x: str | None = None
+    is_logarithmic: bool = False
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    charts: list[Chart]
+    is_open: bool = True
+
+
+def of_runs(users_metrics: Iterable[str]) -> str:
+    """For a study's runs."""
+    curves = [
+        Chart(("rmse_deg", "crb_deg"), "snr_db", is_logarithmic=True),
+        *(Chart((name,), "snr_db") for name in ("p_resolve", *users_metrics)),
+    ]
+    bars = [Chart(("geomean_rmse_over_crb",)), Chart(("mean_ms_per_trial",))]
+    columns = ["geomean_rmse_deg", "geomean_rmse_over_crb", "mean_p_resolve", "resolution_snr_db"]
+    columns += ["mean_ms_per_trial", "total_failures"]
+    return _state(
+        [Section("Comparison", [*curves, *bars])],
+        orderByKey="metrics.`geomean_rmse_deg`",
+        selectedColumns=[*(f"metrics.`{name}`" for name in columns), "tags.`caveats`"],
+        runsHiddenMode="FIRST_20_RUNS",
+    )
+
+
+def of_curves(sections: Sequence[Section], order_tag: str, search: str) -> str:
+    """For a study's curves: all the runs that `search` finds."""
+    return _state(
+        sections,
+        orderByKey=f"tags.`{order_tag}`",
+        selectedColumns=["tags.`caveats`"],
+        runsHiddenMode="SHOW_ALL",
+        searchFilter=search,
+    )
+
+
+def _state(sections: Sequence[Section], **settings: Any) -> str:
+    """Compressed as the UI does it, since a tag's length is limited."""
+    groups: list[dict[str, Any]] = []
+    cards: list[dict[str, Any]] = []
+    for section in sections:
+        group = f"section{len(groups)}"
+        groups.append(
+            {
+                "uuid": group,
+                "name": section.title,
+                "display": section.is_open,
+                "isReordered": True,
+                "columns": 2,
+                "cardHeight": _CHART_HEIGHT_PIXELS,
+            }
+        )
+        cards += [_card(chart) | {"metricSectionId": group} for chart in section.charts]
+    # The UI adds a chart for each metric that has none, unless it has a deleted one.
+    axes = {chart.x for section in sections for chart in section.charts if chart.x}
+    for x in sorted(axes):
+        cards.append(_card(Chart((x,), x)) | {"metricSectionId": "section0", "deleted": True})
+    state = settings | {
+        "orderByAsc": True,
+        "compareRunSections": groups,
+        "compareRunCharts": [card | {"uuid": f"chart{n}"} for n, card in enumerate(cards)],
+        "isAccordionReordered": True,
+    }
+    return "deflate;" + b64encode(zlib.compress(json.dumps(state).encode())).decode()
+
+
+def _card(chart: Chart) -> dict[str, Any]:
+    card = {
+        "type": "BAR",
+        "metricKey": chart.metrics[0],
+        "runsCountToCompare": 100,
+        "deleted": False,
+        "isGenerated": False,
+    }
+    if chart.x is None:
+        return card
+    return card | {
+        "type": "LINE",
+        "selectedMetricKeys": chart.metrics,
+        "scaleType": "log" if chart.is_logarithmic else "linear",
         "xAxisKey": "metric",
-        "selectedXAxisMetricKey": "snr_db",
+        "selectedXAxisMetricKey": chart.x,
         "useGlobalXaxisKey": False,
         # Left unset, the UI smooths the curves as it would a training loss.
         "lineSmoothness": 0,
         "useGlobalLineSmoothing": False,
     }
-    charts = [
-        _chart("LINE", "rmse_deg", scaleType="log", **against_snr),
-        _chart("LINE", "p_resolve", scaleType="linear", **against_snr),
-        _chart("BAR", "geomean_rmse_over_crb"),
-        _chart("BAR", "mean_ms_per_trial"),
-    ]
-    section = {
-        "uuid": _KEY,
-        "name": "Comparison",
-        "display": True,
-        "isReordered": True,
-        "columns": 2,
-    }
-    columns = ["geomean_rmse_deg", "geomean_rmse_over_crb", "mean_p_resolve", "resolution_snr_db"]
-    columns += ["mean_ms_per_trial", "total_failures"]
-    return json.dumps(
-        {
-            "orderByKey": "metrics.`geomean_rmse_deg`",
-            "orderByAsc": True,
-            "selectedColumns": [f"metrics.`{name}`" for name in columns],
-            "compareRunSections": [section],
-            "compareRunCharts": charts,
-            "isAccordionReordered": True,
-        }
-    )
-
-
-def _chart(kind: str, metric: str, **options: Any) -> dict[str, Any]:
-    common = {"uuid": metric, "metricSectionId": _KEY, "deleted": False, "isGenerated": False}
-    return {"type": kind, "metricKey": metric, "runsCountToCompare": 20, **common, **options}
