@@ -80,7 +80,9 @@ class _Layout:
             part = table.part(rows, sorted({column for block in blocks for column in block}))
             notes = escape(Text(" ").join(part.notes()))
             notes = re.sub(r"(\\textsuperscript\{\w\}) ", r"\1~", notes)  # a mark keeps its note
-            tabulars = (self._tabular(part, rows, block, span) for block in blocks)
+            tabulars = (
+                self._tabular(part, rows, block, span, block == blocks[-1]) for block in blocks
+            )
             lines = [
                 f"\\begin{{{kind}}}[!t]",
                 f"\\caption{{{escape(table.caption)}{suffix}}}",
@@ -92,7 +94,9 @@ class _Layout:
             ]
             yield "\n".join(filter(None, lines))
 
-    def _tabular(self, part: Table, rows: list[int], block: list[int], span: str) -> str:
+    def _tabular(
+        self, part: Table, rows: list[int], block: list[int], span: str, is_last: bool
+    ) -> str:
         cells = [[self.table.rows[row][column] for column in block] for row in rows]
         sides = ["l" if self._is_text(column) else "c" for column in block]
         header = [_words(self._titles[c], "b", side) for c, side in zip(block, sides, strict=True)]
@@ -112,7 +116,7 @@ class _Layout:
                 " & ".join(header) + r" \\",
                 r"\midrule",
                 ("\n\\addlinespace[2pt]\n" if is_spaced else "\n").join(body),
-                r"\bottomrule",
+                *([r"\bottomrule"] if is_last else []),  # or the next block's rule closes it
                 f"\\end{{{kind}}}",
             ]
         )

@@ -168,7 +168,7 @@ def overview(panel: Panel) -> list[Table]:
         )
     if any(cell.caveats for row in rows for cell in row):
         notes[0] += " A mark holds at one SNR or more."
-    span = f"{spelt(shared.snr_db.min())} to {spelt(shared.snr_db.max())} dB"
+    span = f"{spelt(shared.snr_db.min())} to {spelt(shared.snr_db.max())} dB".replace("-", "−")
     caption = Text(f"Over {shared.snr_db.nunique()} SNRs from {span}: ", panel.description())
     notes += panel.bound_notes(shared)
     return [Table(f"{panel.name} overview", caption, header, rows, notes)]
