@@ -11,7 +11,7 @@ from rich.text import Text as Line
 from exp_radar.metrics.caveats.caveat import Caveat
 from exp_radar.metrics.caveats.scores import FADES, FAILED
 from exp_radar.metrics.statistics import RESOLVED_SHARE
-from exp_radar.report import tables
+from exp_radar.report import digits, tables
 from exp_radar.report.cells import Table
 from exp_radar.report.footnotes import footnotes
 from exp_radar.report.frame import Results
@@ -90,7 +90,8 @@ def _fill(panels: list[Panel]) -> tuple[_Screen, int]:
         titled = [entry for entry in kind if entry]
         title, values = titled[0][0], {tables.sameness(table) for _, table in titled}
         if len(values) == 1 and all(values):
-            screen.omitted.append(f"{title} (always {titled[0][1].rows[0][1].text})")
+            value = titled[0][1].rows[0][1].text.replace(digits.MISSING, "empty")
+            screen.omitted.append(f"{title} (always {value})")
         elif not screen.add(*(table for _, table in titled)):
             screen.omitted += [title for title, _ in titled]
     order = [panel.name for panel in panels]

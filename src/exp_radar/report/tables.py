@@ -203,7 +203,7 @@ def sameness(table: Table) -> str:
     bare = [[replace(cell, interval="", best=False) for cell in cells]]
     notes = replace(table, rows=bare).notes()
     value = f"{cells[0].text}{table.marks(cells[0])} {cells[0].interval}".strip()
-    return " ".join([f"every cell is {value}.", *notes])
+    return " ".join([f"every cell is {value.replace(digits.MISSING, 'empty')}.", *notes])
 
 
 def _styled(panel: Panel, kind: str, table: Table) -> Table:
