@@ -114,7 +114,7 @@ def legend_below(figure: Figure, handles: Sequence[Any], labels: Sequence[str]) 
         add_fallback_fonts(figure)
         box = legend.get_window_extent()
         width, height = box.width / figure.dpi, box.height / figure.dpi
-        if width < 0.97 * figure.get_figwidth() or columns == 1:
+        if width < 0.95 * figure.get_figwidth() or columns == 1:
             figure.set_figheight(figure.get_figheight() + height + 0.1)
             return
         legend.remove()

@@ -44,7 +44,9 @@ def metric_curves(panels: Sequence[Panel], metrics: Sequence[str]) -> Figure:
         _lay_out_x(axes, panel, characters)
         if len(panels) > 1:
             axes.set_title(typeset(panel.heading(), characters), pad=3)
-    legend.draw(figure, pd.concat([panel.frame for panel in panels]))
+    every = pd.concat([panel.frame for panel in panels])
+    has_value = every[list(metrics)].notna().any(axis=1)
+    legend.draw(figure, every[has_value | (every.failures > 0)])
     return figure
 
 
@@ -108,12 +110,12 @@ def distribution(panel: Panel) -> Figure:
             label=typeset(legend.label(row["method"])),
             **legend.look(row["method"]),
         )
-        starts += [error for error in [errors[found // 50]] if error > 0]
+        if errors[found // 20] > 0:
+            starts.append(errors[found // 20])
     if size.kind == "log" and starts:
         # The least few errors lie decades lower by chance, and would squeeze the rest.
         axes.set_xscale("log")
-        largest = axes.dataLim.x1
-        axes.set_xlim(min(starts) / 1.2, 1.2 * largest)
+        axes.set_xlim(min(starts) / 2, 1.2 * axes.dataLim.x1)
     axes.set_ylim(_PROBABILITY_LIMITS)
     size.apply(axes, "x")
     Scale.of(panel.style, "cumulative_share").apply(axes, "y", 40)

@@ -5,11 +5,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from exp_radar.arrays import Array
+from exp_radar.model.geometry import DOD
 from exp_radar.model.radar import Radar
-from exp_radar.report.canvas import paper_style
+from exp_radar.report.canvas import WIDTH_INCHES, PaperFigure, paper_style
 
 _DYNAMIC_RANGE_DB = 60
 
@@ -19,7 +19,7 @@ def plot_recording(
 ) -> None:
     """`targets` are those of the frame that `power_map` (range, Doppler) shows."""
     with paper_style():
-        figure = Figure(figsize=(7.16, 3), layout="constrained")
+        figure = PaperFigure(figsize=(WIDTH_INCHES[2], 3), layout="constrained")
         left, right = figure.subplots(1, 2)
         _draw_map(left, power_map, doppler, targets)
         _draw_angles(right, targets, radar)
@@ -48,7 +48,7 @@ def _draw_map(axes: Axes, power_map: Array, doppler: Array, targets: pd.DataFram
 
 
 def _draw_angles(axes: Axes, targets: pd.DataFrame, radar: Radar) -> None:
-    has_dod = radar.n_tx > 1
+    has_dod = DOD in radar.directions.measured
     heights = targets.dod_deg if has_dod else targets.snr_db
     bars = targets.dod_std_deg if has_dod else None
     axes.errorbar(targets.doa_deg, heights, bars, targets.doa_std_deg, "none", ecolor="0.5")

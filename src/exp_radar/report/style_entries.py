@@ -88,6 +88,8 @@ def from_file(path: Path) -> Entry:
         mark = (error.context_mark if is_unclosed else None) or error.problem_mark
         where = f"{path}, line {mark.line + 1}" if mark else path
         hint = "; put mathematics in single quotes" * ("escape" in str(error.problem))
+        if mark and "\xa0" in text.split("\n")[mark.line]:
+            hint += "; the line holds a no-break space"
         raise InputError(f"{where}: not valid YAML ({error.problem}){hint}") from None
     except RecursionError:
         raise InputError(f"{path} is nested deeper than {limits.CONFIG_DEPTH} levels") from None

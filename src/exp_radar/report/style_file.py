@@ -91,7 +91,8 @@ def _label(entry: Entry, most_characters: int = LABEL_CHARACTERS) -> Text:
             and not re.search(r"\$[^$]*[\t\n\r\f\v\x85\xa0\u2028\u2029][a-z][^$]*\$", entry.text()),
             f"{entry.name} holds a control character; put mathematics in single quotes",
         )
-        text = Text.marked(source)
+        # Matplotlib knows LaTeX's \le and \ge only by their long names.
+        text = Text.marked(re.sub(r"(\\[lg]e)(?![A-Za-z])(?=[^$]*\$)", r"\1q", source))
         for part in text.parts:
             if part.is_math:
                 _check_math(part.content)
