@@ -6,7 +6,8 @@ labels:
   radar.n_pulses: Chirps $N_c$
   code=hadamard: Walsh
 axes:
-  rmse_deg: {scale: db, limits: [-30, 0]}
+  rmse_deg: {scale: db, limits: [-30, -5]}
+  radar.n_pulses: {scale: log}
 columns: 1
 figures:
   captions:

@@ -36,7 +36,7 @@ def test_a_plugin_goes_through_a_sweep_to_a_page_of_ieeetran(cli, runs, awkward)
         pytest.skip("IEEEtran.cls is not installed")
 
     sweep = "estimator=[clean,esprit] radar.n_pulses=32,64 code=ddma,hadamard snr_db=0 trials=6"
-    cli("run", "-m", *PLUGINS, *sweep.split(), "track=false")
+    cli("run", "-m", *PLUGINS, *sweep.split(), "scenario.doa_deg=[-15.2,20.1]", "track=false")
     choices = "--x radar.n_pulses --hue code --metric rmse_deg --metric p90_error_deg"
     style = ROOT / "examples" / "paper_style.yaml"
     done = cli("report", *PLUGINS, *choices.split(), "--style", style, "--out", "mine")

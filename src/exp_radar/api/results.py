@@ -45,16 +45,9 @@ def load_results(
 
     The metrics of `config_dir`, and the `Metric` objects among `metrics`, join the built-in ones.
     """
-    return StoredResults(
-        read_results(
-            as_list(study),
-            Path(runs_dir).expanduser(),
-            config_dir,
-            metrics,
-            tolerance_deg,
-            superseded,
-        )
-    )
+    folder = Path(runs_dir).expanduser()
+    results = read_results(as_list(study), folder, config_dir, metrics, tolerance_deg, superseded)
+    return StoredResults(results, config_dir)
 
 
 def read_results(
@@ -90,8 +83,8 @@ def read_results(
 class StoredResults:
     """What `load_results` returns. The arguments of its methods are the flags of `report`."""
 
-    def __init__(self, results: Results) -> None:
-        self._results = results
+    def __init__(self, results: Results, config_dir: str | Path | None = None) -> None:
+        self._results, self._config_dir = results, config_dir
 
     def __repr__(self) -> str:
         frame = self._results.frame
@@ -110,7 +103,8 @@ class StoredResults:
     def where(self, *conditions: str) -> "StoredResults":
         """The results that meet every KEY=VALUE[,VALUE…]."""
         kept = self._results.where(conditions)
-        return StoredResults(replace(kept, conditions=(*self._results.conditions, *conditions)))
+        kept = replace(kept, conditions=(*self._results.conditions, *conditions))
+        return StoredResults(kept, self._config_dir)
 
     def tables(
         self,
@@ -123,7 +117,7 @@ class StoredResults:
         """As "markdown" or "latex"."""
         if format not in ("markdown", "latex"):
             raise unknown("format", format, ["markdown", "latex"])
-        report = Report(self._results, metric, x=x, style=style)
+        report = Report(self._results, metric, x=x, style=style, config_dir=self._config_dir)
         return report.latex() if format == "latex" else report.markdown()
 
     def figure(
@@ -152,4 +146,5 @@ class StoredResults:
         style: StyleSource = None,
     ) -> None:
         """Every table and figure, as `report --out` does."""
-        Report(self._results, metric, x, y, hue, style).write(Path(folder).expanduser())
+        report = Report(self._results, metric, x, y, hue, style, self._config_dir)
+        report.write(Path(folder).expanduser())

@@ -1,5 +1,6 @@
 """Figures with one curve or one point per method."""
 
+import logging
 from collections.abc import Sequence
 from typing import Any
 
@@ -16,6 +17,8 @@ from exp_radar.report.lettering import typeset
 from exp_radar.report.panels import Panel
 from exp_radar.report.scales import Scale, tick_at
 from exp_radar.report.text import Text
+
+log = logging.getLogger(__name__)
 
 MOST_PLOTS = 24
 PROBABILITIES = ("p_resolve", "p_success", "outlier_rate")
@@ -133,6 +136,10 @@ def _single_plot(panel: Panel) -> tuple[Figure, Axes]:
 def _plot_metric(axes: Axes, panel: Panel, metric: str, legend: Legend) -> None:
     scale, joined = metric_scale(panel, metric), _is_numeric(panel)
     has_intervals = panel.style.figures.intervals and f"{metric}_low" in panel.frame
+    if scale.kind != "linear" and (lost := int((panel.frame[metric] <= 0).sum())):
+        log.warning(
+            "a %s scale cannot show %d values of %s, at or below 0", scale.kind, lost, metric
+        )
     methods = panel.methods
     for index, method in enumerate(methods):
         rows = _along_x(panel, panel.frame[panel.frame.method == method])

@@ -93,7 +93,7 @@ class Panel:
             stated |= {"radar.geometry"}
         if radar.startswith("passive"):
             stated |= {"radar.n_tx", "code"}
-        if _is_orthogonal(frame):
+        if (frame.signal == "orthogonal").any():
             stated |= {"code", "frontend.window"}
         stated |= {key for key in ("hardware", "frontend.window") if (frame[key] == "none").all()}
 
@@ -144,10 +144,6 @@ def _kind_of_radar(series: Series) -> str:
     if series.settings.get("radar.n_tx") == 1:
         return f"passive{planar} array"
     return "" if "dod_deg" in series.angles else f"monostatic{planar} radar"
-
-
-def _is_orthogonal(rows: pd.DataFrame) -> bool:
-    return bool((rows.signal == "orthogonal").all())
 
 
 def default_panels(
@@ -236,7 +232,7 @@ def split(
 
 def _fitted(style: Style, results: Results, rows: pd.DataFrame) -> Style:
     """With the words of these rows' radar."""
-    if _is_orthogonal(rows):
+    if (rows.signal == "orthogonal").all():
         style = style.with_defaults(names.ORTHOGONAL)
     if all("elevation_deg" in results.series[name].angles for name in rows.series):
         style = style.with_defaults(names.PLANAR)

@@ -42,7 +42,7 @@ class Report:
         y: str | None = None,
         hue: str | None = None,
         style: StyleSource = None,
-        config_dir: str | None = None,
+        config_dir: str | Path | None = None,
     ) -> None:
         self._results, self._wanted = results, as_list(wanted)
         self._x, self._y, self._hue = x, y, hue
@@ -83,8 +83,11 @@ class Report:
     @cached_property
     def script(self) -> str:
         """How to reproduce this report."""
-        flags = [word for flag, value in self._flags.items() if value for word in (flag, value)]
+        flags = [
+            word for flag, value in self._flags.items() if value for word in (flag, str(value))
+        ]
         flags += [word for name in self._wanted for word in ("--metric", name)]
+        flags += ["--superseded"] * ("code_version" in self._results.keys)
         return reproduction(self._results, flags)
 
     def tables(self) -> list[Table]:
