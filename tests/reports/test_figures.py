@@ -87,6 +87,21 @@ def test_a_hue_draws_the_stored_numbers_of_each_setting(pulses):
     assert len(in_grey) == len(axes.lines) == 8
 
 
+def test_a_heat_map_holds_the_stored_numbers(pulses):
+    results = pulses.where("estimator=esprit")
+    axes = results.figure("bias_deg", x="radar.n_pulses", y="snr_db").axes[0]
+    stored = results.summary.pivot(index="snr_db", columns="radar.n_pulses", values="bias_deg")
+    assert [label.get_text() for label in axes.get_yticklabels()] == ["0", "−10"]
+    assert np.asarray(axes.collections[0].get_array()) == pytest.approx(stored.to_numpy()[::-1])
+
+
+def test_studies_can_be_the_hue(others):
+    results = load_results(["mono", "passive"], others)
+    drawn = lines(results.figure(hue="study").axes[0])
+    for row in results.summary.itertuples():
+        assert drawn[f"ML, {row.study}"].get_ydata() == pytest.approx([row.rmse_deg])
+
+
 def test_a_style_sets_curves_axes_and_size(pulses):
     style = {
         "methods": {"ml": {"label": r"Ours ($\mu$)", "color": "teal", "marker": "^", "line": "-"}},

@@ -78,5 +78,5 @@ def test_a_plugin_goes_through_a_sweep_to_a_page_of_ieeetran(cli, runs, awkward)
         "RMSE(dBre1°)",
     ):
         assert words in mine
-    assert not re.search(r"clean|esprit|n_?pulses|\$", mine)
+    assert not re.search(r"esprit|(?i:clean|n_?pulses|hadamard)|\$", mine)
     assert "=50%a" in "".join(pages)
