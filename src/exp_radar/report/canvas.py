@@ -33,6 +33,7 @@ _RC: dict[Any, Any] = {
     "xtick.labelsize": 7,
     "ytick.labelsize": 7,
     "axes.linewidth": 0.6,
+    "axes.formatter.useoffset": False,
     "axes.grid": True,
     "grid.color": "0.9",
     "grid.linewidth": 0.4,

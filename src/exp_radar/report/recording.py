@@ -63,7 +63,13 @@ def _draw_angles(axes: Axes, targets: pd.DataFrame, radar: Radar) -> None:
         zorder=3,
         plotnonfinite=True,
     )
-    if targets.snr_db.notna().any():
+    levels_db = targets.snr_db[np.isfinite(targets.snr_db.astype(float))]
+    if len(levels_db):
+        # With a margin, so that targets of nearly one strength do not look far apart.
+        span_db = levels_db.min() - 3, levels_db.max() + 3
+        points.set_clim(*span_db)
+        if not has_dod:
+            axes.set_ylim(*span_db)
         axes.figure.colorbar(points, label="SNR (dB)")
     axes.set(xlabel="DOA (deg)", ylabel="DOD (deg)" if has_dod else "SNR (dB)")
     axes.set_title(f"{len(targets)} target{'s' * (len(targets) != 1)}, with the bound's deviations")
