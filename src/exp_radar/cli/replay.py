@@ -14,6 +14,7 @@ from exp_radar.metrics.rows import TrialRows
 from exp_radar.model.geometry import words_for
 from exp_radar.model.scene import Scene
 from exp_radar.report import digits
+from exp_radar.report.styles import Style
 from exp_radar.report.tables import Cell, Table
 from exp_radar.report.terminal import print_tables
 from exp_radar.study.lifetime import last_words
@@ -22,12 +23,18 @@ log = logging.getLogger(__name__)
 
 
 def main(arguments: Namespace) -> int:
-    """Exits with 1 if an estimator fails on the trial."""
+    """Exits with 1 if an estimator, or one of its hooks for a figure, fails on the trial."""
     with last_words(lambda: ""):
         return _replay(arguments)
 
 
 def _replay(arguments: Namespace) -> int:
+    require(arguments.plot or not arguments.style, "--style is for the figures of --plot DIR")
+    require(
+        not (arguments.plot and arguments.plot.is_file()),
+        f"--plot takes a folder, and {arguments.plot} is a file",
+    )
+    style = Style.load(arguments.style)
     snr = {} if arguments.snr_db is None else {"snr_db": arguments.snr_db}
     composer = Composer(arguments.config_dir, arguments.config_name)
     study = composer.compose(arguments.overrides, snr).build_study()
@@ -61,6 +68,10 @@ def _replay(arguments: Namespace) -> int:
     angles = [f"{word} (deg)" for word in words_for(radar.directions.measured)]
     header = ["estimator", "target", *angles, "Doppler"]
     print_tables([Table("replay", f"Trial {replay.trial} at {replay.snr_db:g} dB", header, rows)])
+    if arguments.plot:
+        from exp_radar.api.trial_plots import plot_trial  # seaborn is slow to import
+
+        failures += plot_trial(replay, arguments.plot, style)
     return 1 if failures else 0
 
 

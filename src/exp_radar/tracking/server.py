@@ -2,9 +2,11 @@
 
 import os
 import socket
+import sys
 import warnings
 from collections.abc import Callable
 from contextlib import suppress
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -32,6 +34,9 @@ def serve(uri: str, runs_dir: Path, listener: socket.socket, ready: Callable[[],
         from mlflow.server import app as pages
         from mlflow.server.fastapi_app import app
 
+    if not find_spec("flask_wtf"):
+        # MLflow would try this import at each search, and two at once can fail with status 500.
+        sys.modules["mlflow.server.auth"] = None  # type: ignore[assignment]
     pages.after_request(_without_assistant)
     server = uvicorn.Server(uvicorn.Config(app, log_level="error", timeout_graceful_shutdown=3))
     with suppress(KeyboardInterrupt):
