@@ -136,24 +136,26 @@ def test_a_logged_study_gains_the_new_view_and_a_users_metric(cli, undrawn):
             """,
         )
         sys.modules.pop("my_metric", None)
-        return find_metrics("mine")
 
-    run_study("estimator=esprit", "snr_db=[-2.5,5]", "trials=4", "study=x (curves)")
-    run_study("estimator=esprit", "snr_db=[-2.5,5]", "trials=4", "study=x")
+    study = "estimator=esprit", "snr_db=[-2.5,5]", "trials=4", "study=x"
+    run_study(*study, "study=x (curves)")
+    run_study(*study)
     (series,) = read_study(Path("runs"), "x").current
     worst = np.array([abs(series.rows(snr_db).errors_deg).max() for snr_db in (-2.5, 5)])
     client, (run,) = mlflow_runs(study="x")
     client.update_run(run.info.run_id, name="baseline")
     client.set_experiment_tag(run.info.experiment_id, "mlflow.sharedViewState.comparison", "{}")
 
-    track(Path("runs"), "x", write_metric(1))
+    write_metric(1)
+    run_study(*study, "metric=[worst]", config_dir="mine")
     assert history(client, run, "worst") == worst.tolist()
     charts = saved_view(client, "x", "comparison")["compareRunCharts"]
     assert charts[0]["selectedMetricKeys"] == ["rmse_deg", "crb_deg"]
     assert "worst" in {chart["metricKey"] for chart in charts}
 
-    track(Path("runs"), "x", write_metric(2))
-    run_study("estimator=propagator", "snr_db=[-2.5,5]", "trials=4", "study=x")
+    write_metric(2)
+    track(Path("runs"), "x", find_metrics("mine"))
+    run_study(*study, "estimator=propagator")
     assert history(client, by_name("x")[1]["baseline"], "worst") == (2 * worst).tolist()
     curve = by_name("x (curves) (2)")[1]["baseline"]  # another study has the first name
     assert history(client, curve, "Worst error in deg") == pytest.approx(2 * worst)

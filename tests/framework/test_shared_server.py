@@ -123,6 +123,12 @@ def team(cli, undrawn, mlflow_port, monkeypatch, request):
 
 
 @pytest.fixture
+def runs_alone(monkeypatch):
+    """Without the experiment of curves, which doubles the requests of each update."""
+    monkeypatch.setattr("exp_radar.tracking.mirror._update_curves", lambda *_: None)
+
+
+@pytest.fixture
 def relay(team, mlflow_port, monkeypatch):
     with ThreadingHTTPServer(("127.0.0.1", 0), Relay) as relay:
         relay.mlflow_port, relay.faults, relay.hung = mlflow_port, {}, []
@@ -189,7 +195,7 @@ def test_a_folder_keeps_its_runs_when_moved_and_a_copy_does_not_take_them(team, 
     assert [trials for *_, trials in team.shown()] == [7, 6, 4]
 
 
-def test_runs_of_the_release_are_told_from_a_colleagues_by_their_trials(team, cli):
+def test_runs_of_the_release_are_told_from_a_colleagues_by_their_trials(team, cli, runs_alone):
     team.run("runs_dir=bob")
     team.run("estimator=[esprit,propagator]")
     bobs = team.ids()[0]
@@ -233,7 +239,7 @@ def test_a_study_of_the_release_keeps_its_runs_and_its_users_deletions(team, cli
     assert team.runs()[0].data.tags["mlflow.user"] == getpass.getuser()
 
 
-def test_what_users_do_to_runs_stands(team, cli):
+def test_what_users_do_to_runs_stands(team, cli, runs_alone):
     both = "estimator=[esprit,propagator]"
     team.run(both, "radar.n_rx=6")
     ids = {run.info.run_name: run.info.run_id for run in team.runs()}
@@ -310,6 +316,8 @@ def test_results_of_older_code_stay_and_are_marked(team, cli):
     run_mine("found.dod_deg[:] += 1", "estimator=mine", "seed=1")
     assert team.ids()[:2] == before
     assert marks()["mine seed=0 (older code)"] == ("estimator", "0, 5, 10")
+    (curve,) = (run for run in team.curves() if run.info.run_name == "mine")
+    assert "older" in curve.data.tags["caveats"]
 
     run_mine("found.dod_deg[:] += 1", "estimator=mine", "snr_db=[0,5]")
     assert marks() == {
@@ -386,7 +394,7 @@ def test_a_server_that_refuses_the_second_experiment_still_gets_the_runs(team, r
     assert "viewStateShareKey=comparison" in cli("ui").out
 
 
-def test_a_server_whose_charts_drop_negative_steps_is_named(team, relay, cli):
+def test_a_server_whose_charts_drop_negative_steps_is_named(team, relay, cli, runs_alone):
     assert "warning" not in team.messages("snr_db=-5")
     relay.faults["/version"] = b"3.14.0"
     assert "MLflow 3.14, whose charts leave out SNRs below 0 dB" in cli("track").err

@@ -1,7 +1,7 @@
 """Keep a study's second experiment, whose runs are the curves of `drawing.py`.
 
-It is derived from the study's own runs, and shares no param or metric name with them, so that no
-query over all experiments counts a result twice.
+It is derived from the study's own runs, and has neither their params nor their metrics' names, so
+that a query over all experiments does not count a result twice.
 """
 
 import logging
@@ -12,13 +12,8 @@ from typing import TYPE_CHECKING
 from exp_radar.report.frame import Results
 from exp_radar.results.files import digest
 from exp_radar.tracking import drawing, view
-from exp_radar.tracking.entries import LONGEST_TAG, Shown
-from exp_radar.tracking.experiment import (
-    CURVE_TAG,
-    RETIRED_TAG,
-    Experiment,
-    witness_tag,
-)
+from exp_radar.tracking.entries import LONGEST_TAG, NAME_TAG, Shown
+from exp_radar.tracking.experiment import CURVE_TAG, RETIRED_TAG, Experiment, witness_tag
 
 if TYPE_CHECKING:
     from mlflow.entities import Run
@@ -29,7 +24,7 @@ log = logging.getLogger(__name__)
 _DRAWING_TAG = "exp_radar.drawing"
 _POINTS_TAG, _PLACE_TAG = "exp_radar.points", "exp_radar.place"
 #: Each notes what exp_radar put in one of MLflow's tags. Any other value there is the user's.
-_NOTES = {"mlflow.runName": "exp_radar.name", "mlflow.runColor": "exp_radar.color"}
+_NOTES = {"mlflow.runName": NAME_TAG, "mlflow.runColor": "exp_radar.color"}
 
 
 def update(experiment: Experiment, shown: Sequence[Shown]) -> view.Page | None:
@@ -44,7 +39,8 @@ def update(experiment: Experiment, shown: Sequence[Shown]) -> view.Page | None:
     if experiment.info.tags.get(stamp_tag) == _stamp(basis, [*present, *own]):
         return page if present else None
 
-    drawn = drawing.draw(_results(experiment, shown), _names_by_users(shown))
+    renamed = {run.entry.series.id: run.users_name for run in shown if run.users_name}
+    drawn = drawing.draw(_results(experiment, shown), renamed)
     if drawn.left_out:
         log.info(
             "%s: MLflow leaves out %d sections of charts, which would take it past %d charts or "
@@ -126,10 +122,6 @@ def _results(experiment: Experiment, shown: Sequence[Shown]) -> Results:
             frame.loc[rows, name] = steps.map({metric.step: metric.value for metric in history})
             titles[name] = title
     return replace(results, frame=frame, titles=titles)
-
-
-def _names_by_users(shown: Sequence[Shown]) -> dict[str, str]:
-    return {run.entry.series.id: run.name for run in shown if run.name != run.entry.name}
 
 
 def _stamp(basis: str, run_ids: Sequence[str]) -> str:

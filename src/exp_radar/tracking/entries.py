@@ -22,6 +22,8 @@ from exp_radar.results.metric_values import metric_values
 from exp_radar.results.series import Series
 
 LONGEST_TAG = 4000
+#: The name that exp_radar gave a run. Any other is the user's.
+NAME_TAG = "exp_radar.name"
 #: With a user's metric's name after it, holds that metric's title and a digest of its values.
 METRIC_TAG = "exp_radar.metric."
 
@@ -134,8 +136,10 @@ class Shown:
     tags: Mapping[str, str]
 
     @property
-    def name(self) -> str:
-        return self.tags["mlflow.runName"]
+    def users_name(self) -> str | None:
+        """What a user has renamed the run to."""
+        name = self.tags["mlflow.runName"]
+        return None if name == self.tags.get(NAME_TAG, name) else name
 
     @property
     def metric_titles(self) -> dict[str, str]:
@@ -145,7 +149,7 @@ class Shown:
     @property
     def basis(self) -> str:
         """Changes whenever a drawing of the run can."""
-        return digest([self.entry.series.id, self.entry.basis, self.name, self._metric_notes])
+        return digest([self.entry.series.id, self.entry.basis, self.users_name, self._metric_notes])
 
     @property
     def _metric_notes(self) -> dict[str, str]:

@@ -12,7 +12,7 @@ from exp_radar.report.methods import method_style
 from exp_radar.results.series import Series
 from exp_radar.results.store import StoredStudy
 from exp_radar.tracking import companion, view
-from exp_radar.tracking.entries import METRIC_TAG, Entry, Shown, entries_of
+from exp_radar.tracking.entries import METRIC_TAG, NAME_TAG, Entry, Shown, entries_of
 from exp_radar.tracking.experiment import (
     RETIRED_TAG,
     SERIES_TAG,
@@ -30,8 +30,6 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 _CONTENT_TAG = "exp_radar.content"
-#: The name that exp_radar gave the run. Any other is the user's.
-_NAME_TAG = "exp_radar.name"
 #: Present until all of the run's artifacts have arrived.
 _UPLOADING_TAG = "exp_radar.uploading"
 _BASIS_TAG = "exp_radar.basis"
@@ -260,7 +258,7 @@ def _last_showing(runs: Sequence["Run"], entry: Entry) -> "Run | None":
 def _labels(entry: Entry, run: "Run | None") -> dict[str, str]:
     """The tags that name and mark the entry's run. A name that a user gave `run` stays."""
     name = run.info.run_name if run and _was_renamed(run, entry) else None
-    tags = {_NAME_TAG: entry.name, "mlflow.runName": name or entry.name}
+    tags = {NAME_TAG: entry.name, "mlflow.runName": name or entry.name}
     if entry.series.older_code:
         tags[_OLDER_CODE_TAG] = ", ".join(entry.series.older_code)
     if run is None or not _is_of_this_release(run, entry):
@@ -289,7 +287,7 @@ def _has_edited_metrics(run: "Run", entry: Entry) -> bool:
 def _was_renamed(run: "Run", entry: Entry) -> bool:
     name = run.info.run_name or ""
     if key_of(run) is not None:
-        return name != run.data.tags.get(_NAME_TAG)
+        return name != run.data.tags.get(NAME_TAG)
     # Release 0.1 did not note the name, and gave it only as it finished the run.
     return run.info.status == "FINISHED" and not entry.could_be_named(name)
 

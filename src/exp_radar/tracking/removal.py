@@ -30,10 +30,13 @@ def survey(tracker: Tracker, study: str, stored: Sequence[Series]) -> Holdings:
         its_own, its_others = _by_owner(experiment)
         own += its_own
         others += its_others
+    # Curves are derived from the runs and go uncounted, but a user may have logged beside them.
+    curves = experiments_of(tracker, study, stored, CURVES_TAG)
+    beside_curves = [run for experiment in curves for run in _by_owner(experiment)[1]]
     return Holdings(
         sum(map(_is_active, own)),
         sum(map(_is_active, others)),
-        frozenset(run.info.run_id for run in others),
+        frozenset(run.info.run_id for run in [*others, *beside_curves]),
     )
 
 
