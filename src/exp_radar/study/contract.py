@@ -1,8 +1,8 @@
 """The contract that every plugin, built in or the user's, is checked against."""
 
 import pickle
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, fields, is_dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, fields, is_dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -18,18 +18,17 @@ from exp_radar.model.radar import Radar
 from exp_radar.plugin import Plugin, ready
 from exp_radar.simulation.hardware import Hardware
 from exp_radar.simulation.noise import Noise
-from exp_radar.simulation.scenarios import Fixed, Scenario
+from exp_radar.simulation.scenarios import Scenario
 from exp_radar.simulation.signals import Signal
 from exp_radar.simulation.simulator import Simulator
 from exp_radar.study import identity
+from exp_radar.study.contract_cases import TWO_TARGETS, for_estimator
 from exp_radar.study.parcels import pickled
 from exp_radar.study.trials import checked, solver
 
 Checks = dict[str, Callable[[], object]]
 
 _NOISE_FREE_DB = 300.0
-# On Doppler bins for 80 pulses and for 60, so that the front end does not leak.
-_TARGETS = Fixed((-31.3, 24.6), (17.2, -12.9), (0.0, -0.05))
 # For the statistics of noise. The empty band makes the covariance of an echo complex.
 _SMALL_RADAR = Radar(n_tx=3, n_rx=4, n_pulses=16, code=Ddma(empty_bands=1))
 
@@ -42,6 +41,11 @@ class Finding:
 
 def check_plugin(plugin: Estimator | Scenario | Noise | Code | Hardware | Signal) -> list[Finding]:
     """Run the contract suite. Each finding names a check; its `problem` is None if that passed."""
+    return check_on(plugin, None)
+
+
+def check_on(plugin: object, cases: list[Simulator] | None) -> list[Finding]:
+    """The same on `contract_cases.on_radar`'s cases, where there are any, and not the suite's."""
     # A run works with a copy that is set up, and sends the original to its workers.
     working: Any = plugin
     if isinstance(plugin, Plugin):
@@ -50,7 +54,7 @@ def check_plugin(plugin: Estimator | Scenario | Noise | Code | Hardware | Signal
         except InputError as error:
             return [Finding("set-up", str(error))]
     findings = []
-    for name, check in _checks(plugin, working).items():
+    for name, check in _checks(plugin, working, cases).items():
         try:
             check()
             findings.append(Finding(name, None))
@@ -60,13 +64,13 @@ def check_plugin(plugin: Estimator | Scenario | Noise | Code | Hardware | Signal
     return findings
 
 
-def _checks(plugin: Any, working: Any) -> Checks:
+def _checks(plugin: Any, working: Any, cases: list[Simulator] | None) -> Checks:
     own: Checks = {}
     if isinstance(plugin, Estimator):
         own = {
-            "exact recovery": lambda: _recovers(plugin, working),
-            "read-only input": lambda: _leaves_input(working, *_noisy_case(plugin)),
-            "batches": lambda: _batch_agrees(working, *_noisy_case(plugin)),
+            "exact recovery": lambda: _recovers(plugin, working, cases),
+            "read-only input": lambda: _leaves_input(working, *_noisy_case(plugin, cases)),
+            "batches": lambda: _batch_agrees(working, *_noisy_case(plugin, cases)),
         }
     elif isinstance(plugin, Noise):
         own = {
@@ -74,21 +78,23 @@ def _checks(plugin: Any, working: Any) -> Checks:
             "covariance": lambda: _colour(working.for_code(_SMALL_RADAR.code_matrix)),
         }
     return {
-        "shapes": lambda: _job(plugin)(),
+        "shapes": lambda: _job(plugin, cases)(),
         **own,
-        "repeatability": lambda: _repeats(_job(plugin)),
+        "repeatability": lambda: _repeats(_job(plugin, cases)),
         "pickling": lambda: _expect(
-            _same(_job(plugin)(), _job(_pickled_copy(plugin))()),
+            _same(_job(plugin, cases)(), _job(_pickled_copy(plugin), cases)()),
             "a pickled copy gives other results",
         ),
     }
 
 
-def _job(plugin: Any) -> Callable[[], Any]:
+def _job(plugin: Any, cases: list[Simulator] | None) -> Callable[[], Any]:
     """Set the plugin up as a worker would, and return a few trials' work with it."""
     if isinstance(plugin, Estimator):
-        return partial(_answers, ready(plugin), *_noisy_case(plugin))
-    return partial(_simulated, _simulator_with(plugin))
+        return partial(_answers, ready(plugin), *_noisy_case(plugin, cases))
+    return partial(
+        _simulated, _simulator_with(plugin, cases[0] if cases else Simulator(Radar(), TWO_TARGETS))
+    )
 
 
 def _repeats(job: Callable[[], Any]) -> None:
@@ -110,25 +116,18 @@ def _same(one: Any, other: Any) -> bool:
         return all(_same(getattr(one, f.name), getattr(other, f.name)) for f in fields(one))
     if isinstance(one, tuple):
         return all(map(_same, one, other))
-    return np.array_equal(one, other, equal_nan=True)
+    return one is other or np.array_equal(one, other, equal_nan=True)
 
 
-def _cases(estimator: Estimator, snr_db: float) -> Iterator[tuple[Array, Observation, int]]:
-    """True angles, a batch and K, on the paper's radar and one of uneven sizes."""
-    served = False
-    for radar in (Radar(), Radar(n_tx=5, n_rx=7, n_pulses=60)):
-        for scenario in (_TARGETS, Fixed(11.7, -38.4, 0.0)):
-            simulator = Simulator(radar, scenario)
-            if not estimator.skip_reason(radar, simulator.n_targets):
-                served = True
-                truth, batch = simulator.simulate(range(3), snr_db)
-                yield np.stack([truth.dod_deg, truth.doa_deg], 1), batch, simulator.n_targets
+def _served(estimator: Estimator, cases: list[Simulator] | None) -> list[Simulator]:
+    served = for_estimator(estimator, cases)
     _expect(served, "it skips every configuration of the suite")
+    return served
 
 
-def _noisy_case(estimator: Estimator) -> tuple[Observation, int]:
-    _, batch, n_targets = next(_cases(estimator, 10.0))
-    return batch, n_targets
+def _noisy_case(estimator: Estimator, cases: list[Simulator] | None) -> tuple[Observation, int]:
+    simulator = _served(estimator, cases)[0]
+    return simulator.simulate(range(3), 10.0)[1], simulator.n_targets
 
 
 def _answers(estimator: Estimator, batch: Observation, n_targets: int) -> Array:
@@ -142,17 +141,28 @@ def _error_deg(reference: Array, angles: Array) -> float:
     return np.abs(paired - reference).max()
 
 
-def _recovers(estimator: Estimator, working: Estimator) -> None:
+def _recovers(estimator: Estimator, working: Estimator, cases: list[Simulator] | None) -> None:
     allowed = 1e-5 if estimator.exact else 1.0
     hint = "; if it is approximate by design, set `exact = False`" if estimator.exact else ""
-    for truth, batch, n_targets in _cases(estimator, _NOISE_FREE_DB):
-        error = _error_deg(truth, _answers(working, batch, n_targets))
-        _expect(error <= allowed, f"off by {error:.2g}° without noise, over {allowed:g}°{hint}")
+    for simulator in _served(estimator, cases):
+        truth, batch = simulator.simulate(range(3), _NOISE_FREE_DB)
+        angles = truth.angles_deg(simulator.radar.directions.measured)
+        error = _error_deg(angles, _answers(working, batch, simulator.n_targets))
+        case = f"{simulator.n_targets} target(s) and {_described(simulator.radar)}"
+        problem = f"off by {error:.2g}° without noise, over {allowed:g}°, for {case}{hint}"
+        _expect(error <= allowed, problem)
+
+
+def _described(radar: Radar) -> str:
+    kind = "passive" if radar.n_tx == 1 else radar.geometry
+    waveforms = " with orthogonal waveforms" * (radar.is_orthogonal and radar.n_tx > 1)
+    return f"a {'planar ' * radar.is_planar}{kind} {radar.n_tx} × {radar.n_rx} array{waveforms}"
 
 
 def _leaves_input(estimator: Estimator, batch: Observation, n_targets: int) -> None:
     def state() -> tuple[Array, ...]:
-        return batch.pulses.copy(), batch.channels.copy(), batch.restored.copy()
+        pulses = batch.pulses if batch.has_pulses else batch.channels
+        return pulses.copy(), batch.channels.copy(), batch.restored.copy()
 
     before = state()
     _answers(estimator, batch, n_targets)  # a write raises: the arrays are read-only
@@ -165,17 +175,17 @@ def _batch_agrees(estimator: Estimator, batch: Observation, n_targets: int) -> N
     _expect(error < 1e-6, f"a batch and its trials one by one differ by {error:.2g}°")
 
 
-def _simulator_with(plugin: Any) -> Simulator:
+def _simulator_with(plugin: Any, base: Simulator) -> Simulator:
     if isinstance(plugin, Code):
-        return Simulator(Radar(code=plugin), _TARGETS)
+        return replace(base, radar=Radar(**base.radar.settings(), code=plugin))
     if isinstance(plugin, Scenario):
-        return Simulator(Radar(), plugin)
+        return replace(base, scenario=plugin)
     if isinstance(plugin, Noise):
-        return Simulator(Radar(), _TARGETS, noise=plugin)
+        return replace(base, noise=plugin)
     if isinstance(plugin, Hardware):
-        return Simulator(Radar(), _TARGETS, hardware={"checked": plugin})
+        return replace(base, hardware={"checked": plugin})
     if isinstance(plugin, Signal):
-        return Simulator(Radar(), _TARGETS, signal=plugin)
+        return replace(base, signal=plugin)
     raise InputError(f"{type(plugin).__name__} derives from none of exp_radar's plugin classes")
 
 
