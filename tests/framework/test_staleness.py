@@ -167,6 +167,17 @@ def test_an_edit_replaces_only_what_is_computed_again(cli, caplog):
     assert not list(Path("mine").rglob("__pycache__"))
 
 
+def test_a_report_across_studies_warns_of_two_versions(cli):
+    write_estimator("found.dod_deg[:] += 1")
+    run_study(**MINE, study="a")
+    run_study(**MINE, study="b")
+    assert "warning" not in cli("report").err
+    write_estimator("found.dod_deg[:] += 2")
+    forget_modules()
+    run_study(**MINE, study="b")
+    assert "different versions of my_module.Mine" in cli("report").err
+
+
 def test_a_colleagues_module_of_the_same_name_hides_nothing(cli):
     write_estimator("found.dod_deg[:] += 1")
     write_estimator("found.dod_deg[:] += 2", folder="theirs")

@@ -83,6 +83,8 @@ def read_studies(runs_dir: Path, names: list[str]) -> list[StoredStudy]:
     wanted = [studies[name] for name in dict.fromkeys(names or studies)]
     for study in wanted:
         study.warn_of_damage()
+    if names := _in_several_versions(wanted):
+        log.warning("these studies ran different versions of %s", ", ".join(names))
     return wanted
 
 
@@ -98,6 +100,20 @@ def last_changes(stored: Iterable[Series]) -> dict[tuple[str, str], float]:
 def changed_since_checked(series: Series, changes: dict[tuple[str, str], float]) -> list[str]:
     parts = (ESTIMATOR, SIMULATION)
     return [part for part in parts if changes.get(_owner(series, part), 0) > series.checked]
+
+
+def _in_several_versions(studies: list[StoredStudy]) -> list[str]:
+    """The user's classes whose newest code differs between studies, since each is judged alone."""
+    first: dict[Any, Version] = {}
+    differing = set()
+    for series in (series for study in studies for series in study.current):
+        for part, plugin in _plugins(series).items():
+            version = series.code[part]
+            if part not in series.older_code and not version.likeness(
+                first.setdefault(plugin, version)
+            ):
+                differing.add(plugin[-1])
+    return sorted(differing)
 
 
 def _read(folders: Iterable[Path]) -> tuple[list[Series], list[str]]:
