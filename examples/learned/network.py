@@ -25,7 +25,7 @@ def hidden_layer(inputs: np.ndarray, weights: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Network(Estimator):
-    """One hidden layer of random weights, and a fitted linear output with a score for each angle."""
+    """One hidden layer of random weights, and a fitted output with a score for each angle."""
 
     # A file that an option names counts by its content: training again gives new results.
     weights: str = "runs/network.npz"

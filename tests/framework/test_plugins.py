@@ -8,6 +8,7 @@ from exp_radar import Estimate, InputError, Noise, Radar, check_plugin, run_stud
 from exp_radar.api.study import objective
 from exp_radar.config.composer import Composer
 from exp_radar.estimators import Esprit
+from exp_radar.results.revisions import BUILT_INS
 from exp_radar.simulation.simulator import Simulator
 
 EXAMPLE = "--config-dir", ROOT / "examples" / "my_plugins"
@@ -15,7 +16,8 @@ BOTH = (*QUICK, "estimator=[mine,esprit]")
 
 
 def test_the_built_ins_keep_the_contract(cli):
-    assert "28 of 28 plugins" in cli("check").out
+    count = len(BUILT_INS) + 1  # `close` and `separated` share a class
+    assert f"{count} of {count} plugins" in cli("check").out
 
 
 def test_the_worked_example_is_checked_and_reaches_workers(cli):

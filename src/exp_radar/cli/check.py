@@ -5,9 +5,12 @@ from argparse import Namespace
 from exp_radar import catalog
 from exp_radar.config.composer import Composer
 from exp_radar.config.overrides import key_of, literal
+from exp_radar.config.schema import Config
 from exp_radar.errors import require, unknown
 from exp_radar.metrics.metric_contract import metric_problems
-from exp_radar.study.contract import Finding, check_plugin
+from exp_radar.simulation.simulator import Simulator
+from exp_radar.study.contract import Finding, check_on
+from exp_radar.study.contract_cases import on_radar
 
 
 def main(arguments: Namespace) -> int:
@@ -25,7 +28,7 @@ def main(arguments: Namespace) -> int:
             if group == "metric":
                 findings = [Finding(*item) for item in metric_problems(plugin, name).items()]
             else:
-                findings = check_plugin(plugin)
+                findings = check_on(plugin, _cases(config))
             passed = [finding.check for finding in findings if finding.problem is None]
             verdict = "ok  " if len(passed) == len(findings) else "FAIL"
             print(f"{verdict} {group}={name}: passed {', '.join(passed) or 'nothing'}")
@@ -37,6 +40,14 @@ def main(arguments: Namespace) -> int:
     require(count, "there is no plugin to check")
     print(f"{count - failures} of {count} plugins keep the contract")
     return 1 if failures else 0
+
+
+def _cases(config: Config) -> list[Simulator] | None:
+    """On the config's own radar, unless that is of the suite's kind: bistatic and slow-time."""
+    signal = config.plugin("signal")
+    radar = signal.adapted(config.build_radar())
+    is_other_kind = radar.is_orthogonal or radar.geometry == "monostatic"
+    return on_radar(radar, signal) if is_other_kind else None
 
 
 def _selections(arguments: Namespace) -> list[tuple[str, list[str]]]:

@@ -142,7 +142,8 @@ class Results:
             table[name] = self.frame[name]
         for key in ("study", "estimator", "bound", *self.swept):
             table[key] = table[key].map(lambda value: None if value == ABSENT else value)
-        return table.infer_objects()
+        # A sound row's are missing, as they are when the CSV is read.
+        return table.infer_objects().assign(caveats=table.caveats.where(table.caveats != ""))
 
     def trials(self, row: Any) -> TrialRows:
         """The trials that one row of `frame` summarises."""

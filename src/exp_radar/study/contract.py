@@ -12,6 +12,8 @@ from exp_radar.arrays import Array, power
 from exp_radar.errors import InputError
 from exp_radar.estimation.base import Estimator
 from exp_radar.frontend.observation import Observation
+from exp_radar.metrics.metric import Metric
+from exp_radar.metrics.metric_contract import metric_problems
 from exp_radar.metrics.scoring import pair
 from exp_radar.model.codes import Code, Ddma
 from exp_radar.model.radar import Radar
@@ -39,13 +41,17 @@ class Finding:
     problem: str | None
 
 
-def check_plugin(plugin: Estimator | Scenario | Noise | Code | Hardware | Signal) -> list[Finding]:
+def check_plugin(
+    plugin: Estimator | Scenario | Noise | Code | Hardware | Signal | Metric,
+) -> list[Finding]:
     """Run the contract suite. Each finding names a check; its `problem` is None if that passed."""
     return check_on(plugin, None)
 
 
 def check_on(plugin: object, cases: list[Simulator] | None) -> list[Finding]:
     """The same on `contract_cases.on_radar`'s cases, where there are any, and not the suite's."""
+    if isinstance(plugin, Metric):
+        return [Finding(*item) for item in metric_problems(plugin).items()]
     # A run works with a copy that is set up, and sends the original to its workers.
     working: Any = plugin
     if isinstance(plugin, Plugin):
@@ -142,8 +148,10 @@ def _error_deg(reference: Array, angles: Array) -> float:
 
 
 def _recovers(estimator: Estimator, working: Estimator, cases: list[Simulator] | None) -> None:
-    allowed = 1e-5 if estimator.exact else 1.0
-    hint = "; if it is approximate by design, set `exact = False`" if estimator.exact else ""
+    # On a radar of the user's choice the front end may leak, which is no fault of the method.
+    may_leak = bool(cases and cases[0].signal.has_pulses and not estimator.needs_pulses)
+    allowed = 1e-5 if estimator.exact and not may_leak else 1.0
+    hint = "; if it is approximate by design, set `exact = False`" if allowed < 1 else ""
     for simulator in _served(estimator, cases):
         truth, batch = simulator.simulate(range(3), _NOISE_FREE_DB)
         angles = truth.angles_deg(simulator.radar.directions.measured)
