@@ -14,6 +14,7 @@ from exp_radar.study import bounds, trials
 FILE = Path(__file__).parent / "data" / "golden_trials.jsonl"
 SNRS_DB, TRIALS = (-8, 15), range(2)
 _ESPRIT = "estimator=esprit"
+_SEARCHES = "beamformer,music,capon,iaa,omp"
 _PLANAR = "radar.geometry=monostatic radar.tx_positions=[[0,0],[0,0.5],[0.5,1]]"
 _PASSIVE = "signal=orthogonal radar.n_tx=1 scenario.fluctuation=swerling2"
 #: Those that name no estimator run all that can.
@@ -30,6 +31,11 @@ CASES = [
     f"estimator=ml {_PLANAR} scenario=random",
     "estimator=ml signal=orthogonal radar.n_pulses=20 radar.n_tx=3 radar.n_rx=4",
     f"estimator=ml {_PASSIVE} scenario.correlation=0.5",
+    "estimator=[capon,rd_music,hosvd_esprit,iaa,omp] estimator.capon.loading=0.01 radar.n_tx=4",
+    f"estimator=[{_SEARCHES},root_music,esprit,unitary_esprit,propagator] {_PASSIVE}",
+    f"estimator=[{_SEARCHES},root_music] radar.geometry=monostatic radar.n_tx=3 radar.n_rx=4",
+    f"estimator=[{_SEARCHES}] {_PLANAR} radar.n_rx=4 scenario.elevation_deg=[10,-5]",
+    f"{_ESPRIT} estimator.esprit.subarrays=2 estimator.esprit.forward_backward=true",
     f"{_ESPRIT} signal=waveform radar.pulse_duration_s=1e-6",
     f"{_ESPRIT} scenario.fluctuation=swerling2",
     *(f"{_ESPRIT} noise={name}" for name in ("correlated", "unequal", "clutter", "heavy_tailed")),

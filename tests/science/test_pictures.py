@@ -55,6 +55,15 @@ def test_mls_costs_end_at_its_answer():
     assert costs[0] > costs[-1]
 
 
+def test_omps_costs_end_at_its_answer():
+    trial = trial_of(Radar(geometry="monostatic"), SEPARATED)
+    costs, found = e.Omp().cost_by_iteration(trial, 2), e.Omp().estimate(trial, 2)
+    tx, rx = trial.radar.directions.steering(np.sin(np.radians([found.doa_deg])))
+    data = trial.channels.reshape(80, -1)
+    left = np.linalg.lstsq((tx[:, :, None] * rx[:, None]).reshape(2, -1).T, data)[1].sum()
+    assert costs[0] == 1 > costs[1] > costs[2] == pytest.approx(left / np.sum(abs(data) ** 2))
+
+
 RADARS = {
     "bistatic": Radar(n_tx=3, n_rx=4, n_pulses=60),
     "monostatic": Radar(geometry="monostatic", n_tx=3, n_rx=4, n_pulses=60),
@@ -64,7 +73,9 @@ RADARS = {
 
 
 @pytest.mark.parametrize("radar", RADARS)
-@pytest.mark.parametrize("method", [e.Beamformer(), e.Music()], ids=lambda m: type(m).__name__)
+@pytest.mark.parametrize(
+    "method", [e.Beamformer(), e.Music(), e.Capon(), e.Iaa()], ids=lambda m: type(m).__name__
+)
 def test_a_spectrum_peaks_at_the_answer(method, radar):
     radar = RADARS[radar]
     scenario = replace(SEPARATED, elevation_deg=(10, -5)) if radar.is_planar else SEPARATED

@@ -38,7 +38,7 @@ def highest(tables: Array, array: VirtualArray, count: int) -> Array:
     return _climbed(tables, array, _lobes(tables, array, count + 2), count)
 
 
-def highest_close(tables: Array, array: VirtualArray, count: int, subspace: Array | None) -> Array:
+def highest_close(tables: Array, array: VirtualArray, count: int, subspace: Array) -> Array:
     """Of a pattern in which peaks may share a lobe.
 
     The climb also starts from around each lobe and, on a uniform array, from ESPRIT's directions
@@ -47,7 +47,7 @@ def highest_close(tables: Array, array: VirtualArray, count: int, subspace: Arra
     lobes = _lobes(tables, array, count + 2)
     widths = [side.axis.resolution for side in array.sides]
     starts = [lobes, *(lobes[:, :count] + offset for offset in _RING * widths)]
-    if subspace is not None and not requirements.shiftable(array, count, count):
+    if not requirements.shiftable(array, count, count):
         starts.append(shift_points(subspace, array))
     return _climbed(tables, array, np.concatenate(starts, axis=1), count)
 

@@ -75,7 +75,7 @@ class VirtualArray:
 
     @property
     def n_windows(self) -> int:
-        """How many snapshots each one becomes, and so how many coherent sources come apart."""
+        """How many snapshots each one becomes."""
         n_sliding = sum(len(side) > 1 for side in self._whole)
         return self.subarrays**n_sliding * (2 if self.forward_backward else 1)
 

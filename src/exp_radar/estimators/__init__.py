@@ -4,24 +4,36 @@ import sys
 from importlib import import_module
 
 from exp_radar.estimators.beamformer import Beamformer
+from exp_radar.estimators.capon import Capon
 from exp_radar.estimators.esprit import Esprit
+from exp_radar.estimators.hosvd_esprit import HosvdEsprit
+from exp_radar.estimators.iaa import Iaa
 from exp_radar.estimators.masked_parafac import MaskedParafac
 from exp_radar.estimators.ml import MaximumLikelihood
 from exp_radar.estimators.music import Music
+from exp_radar.estimators.omp import Omp
 from exp_radar.estimators.parafac import Parafac
 from exp_radar.estimators.polyphase import Polyphase
 from exp_radar.estimators.propagator import Propagator
+from exp_radar.estimators.rd_music import RdMusic
+from exp_radar.estimators.root_music import RootMusic
 from exp_radar.estimators.unitary_esprit import UnitaryEsprit
 
 __all__ = [
     "Beamformer",
+    "Capon",
     "Esprit",
+    "HosvdEsprit",
+    "Iaa",
     "MaskedParafac",
     "MaximumLikelihood",
     "Music",
+    "Omp",
     "Parafac",
     "Polyphase",
     "Propagator",
+    "RdMusic",
+    "RootMusic",
     "UnitaryEsprit",
 ]
 

@@ -31,14 +31,7 @@ class Music(SmoothingEstimator):
     def spatial_spectrum(
         self, observation: Observation, n_targets: int, angles_deg: Array
     ) -> Array:
-        data, array = self._one_trial(observation)
-        subspace = dominant_subspace(data, n_targets)[0]
-
-        def pseudospectrum(a: Array) -> Array:
-            off_subspace = a.T - subspace @ (adjoint(subspace) @ a.T)
-            return power(a).sum(axis=1) / np.maximum(power(off_subspace).sum(axis=0), 1e-30)
-
-        return spectrum_at(array, angles_deg, pseudospectrum)
+        return music_spectrum(*self._one_trial(observation), n_targets, angles_deg)
 
     def _unmet(self, array: VirtualArray, n_snapshots: int, n_targets: int) -> str | None:
         too_large = beam_peaks.unsearchable(array, n_targets)
@@ -50,3 +43,14 @@ class Music(SmoothingEstimator):
     def _points(self, data: Array, array: VirtualArray, n_targets: int) -> Array:
         subspace = dominant_subspace(data, n_targets)
         return beam_peaks.highest_close(array.tables(subspace), array, n_targets, subspace)
+
+
+def music_spectrum(data: Array, array: VirtualArray, n_targets: int, angles_deg: Array) -> Array:
+    """P at angles (angle, point), for a batch of one trial's snapshots."""
+    subspace = dominant_subspace(data, n_targets)[0]
+
+    def pseudospectrum(a: Array) -> Array:
+        off_subspace = a.T - subspace @ (adjoint(subspace) @ a.T)
+        return power(a).sum(axis=1) / np.maximum(power(off_subspace).sum(axis=0), 1e-30)
+
+    return spectrum_at(array, angles_deg, pseudospectrum)

@@ -1,6 +1,7 @@
 """Local maxima on a grid."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from itertools import product
 
 import numpy as np
 from scipy.ndimage import maximum_filter
@@ -18,3 +19,19 @@ def highest_peaks(surfaces: Array, periodic: Sequence[bool], count: int) -> tupl
     heights = np.where(surfaces == tops, surfaces, -np.inf).reshape(len(surfaces), -1)
     indices = np.argsort(-heights, axis=-1, kind="stable")[:, :count]
     return indices, np.take_along_axis(heights, indices, axis=-1)
+
+
+def zoom(surface: Callable[[Array], Array], peaks: Array, steps: Array, rounds: int) -> Array:
+    """Peaks (trial, peak, axis) of a grid with these `steps`, on grids twice as fine each round.
+
+    `surface` gives the heights (trial, point) at points (trial, point, axis). NaN stays NaN.
+    """
+    around = [[0, -step, step] if step else [0] for step in steps]
+    offsets = np.array(list(product(*around)), dtype=float)
+    best = np.nan_to_num(peaks)
+    for _ in range(rounds):
+        offsets /= 2
+        points = best[:, :, None] + offsets
+        heights = surface(points.reshape(len(best), -1, len(steps))).reshape(points.shape[:-1])
+        best = best + offsets[heights.argmax(axis=-1)]
+    return np.where(np.isnan(peaks), np.nan, best)

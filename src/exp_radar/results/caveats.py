@@ -2,13 +2,19 @@
 
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
+from itertools import product
 from typing import Any
 
 import numpy as np
 
 from exp_radar.arrays import Array
 from exp_radar.metrics.caveats import assumptions, reach, scores
-from exp_radar.metrics.caveats.assumptions import ASSUMPTIONS, THRESHOLD_WIDTHS, Assumptions
+from exp_radar.metrics.caveats.assumptions import (
+    ASSUMPTIONS,
+    THRESHOLD_WIDTHS,
+    Assumptions,
+    Averaging,
+)
 from exp_radar.metrics.caveats.caveat import ACCURACY, BOUND, EFFORT, RMSE, Caveat
 from exp_radar.metrics.caveats.reach import Reach
 from exp_radar.metrics.rows import TrialRows
@@ -30,6 +36,9 @@ _CODE_DESTROYED = Caveat(
 _COHERENT = 0.98
 _COHERENT_SOURCES = Caveat(
     "the sources are coherent, or nearly, against the method's assumptions", ACCURACY
+)
+_TOO_MANY_COHERENT = Caveat(
+    "more sources are coherent, or nearly, than the method's averaging restores", ACCURACY
 )
 _SCORED_ON_DOA = Caveat(
     "the method leaves DOD free and is scored on its DOA, so it cannot reach the monostatic CRB",
@@ -108,25 +117,37 @@ def _of_scene(
         period = radar.channel_width
     if method:
         clashes = [c for c in method.clashes if c.doppler == np.inf]
-        # Averaging over subarrays, or over the array reversed, restores the sources' rank.
-        is_smoothed = series.options.get("subarrays", 1) > 1 or series.options.get(
-            "forward_backward"
-        )
-        of_coherence = [c for c in method.clashes if c not in clashes and not is_smoothed]
+        averaging = _averaging(series, radar, method, doppler.shape[1])
         if not fades_by_pulse:
-            clashes += of_coherence
-        elif series.band.get("coherence", 0) > _COHERENT and len(doppler.T) >= _fewest(
-            of_coherence
-        ):
-            found.append(_COHERENT_SOURCES)
-        found += assumptions.broken(clashes, radar, true_deg, doppler, period)
+            clashes = list(method.clashes)
+        elif series.band.get("coherence", 0) > _COHERENT:
+            # Coherent sources have one waveform, as steady targets at one Doppler do.
+            of_rank = [clash for clash in method.clashes if clash.is_of_rank]
+            if assumptions.broken(of_rank, radar, true_deg, 0 * doppler, period, averaging):
+                found.append(_TOO_MANY_COHERENT if averaging else _COHERENT_SOURCES)
+        found += assumptions.broken(clashes, radar, true_deg, doppler, period, averaging)
         if method.bistatic:
             found += _scored_on_doa(radar, true_deg)
+        if method.on_grid and rows is not None:
+            found += assumptions.coarse_grid(radar, rows, series.options["oversampling"])
     return found
 
 
-def _fewest(clashes: Sequence[assumptions.Clash]) -> float:
-    return min((clash.count or np.inf for clash in clashes), default=np.inf)
+def _averaging(
+    series: Series, radar: Reach, method: Assumptions, n_targets: int
+) -> Averaging | None:
+    subarrays = series.options.get("subarrays", 1)
+    mirrored = series.options.get("forward_backward", False)
+    if subarrays == 1 and not mirrored:
+        return None
+    geometry = radar.geometry
+    arrays = (geometry.tx, geometry.rx) if method.bistatic else geometry.apertures
+    steps = [array.spacing or 0.0 for array in arrays if len(array) > 1]
+    offsets = range(min(subarrays, n_targets))  # further windows add no rank
+    shifts = np.array(list(product(offsets, repeat=len(steps)))) * steps
+    if len(geometry.measured) == 1:  # one sine turns both arrays
+        shifts = shifts.sum(axis=1, keepdims=True)
+    return Averaging(shifts, mirrored)
 
 
 def _scored_on_doa(radar: Reach, true_deg: Array) -> list[Caveat]:
