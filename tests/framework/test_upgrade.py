@@ -144,7 +144,7 @@ def test_an_option_added_since_is_no_new_configuration(cli, released, monkeypatc
     # In another module, too.
     Grown.__module__, Grown.__qualname__ = "exp_radar.estimators.moved", "Esprit"
     monkeypatch.setattr(estimators, "Esprit", Grown)
-    revise(monkeypatch, "Esprit", added={"smoothing": 0})
+    revise(monkeypatch, "Esprit", added={**revisions.BUILT_INS["Esprit"].added, "smoothing": 0})
     sweep = "-m", "estimator=esprit", "estimator.esprit.smoothing=0,1", "trials=6"
     assert "smoothing=0: computed 2 estimates, reused 4" in cli(*BUILT_INS, *sweep).err
     table = cli.csv("built_ins", "--where", "estimator=esprit")

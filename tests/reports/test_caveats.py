@@ -253,8 +253,8 @@ def edge(tmp_path_factory):
 def test_a_caveat_travels_with_its_cell(cli, edge, tmp_path):
     folder, table = edge
     words = "near the edge of or outside the front end's filter"
-    assert [words in text for text in table.caveats] == [False, False, True, False]
-    assert cli.csv("--runs-dir", folder).caveats.fillna("").tolist() == table.caveats.tolist()
+    assert [words in text for text in table.caveats.fillna("")] == [False, False, True, False]
+    assert cli.csv("--runs-dir", folder).caveats.equals(table.caveats)
 
     for style, mark in (("markdown", "ᵃ"), ("latex", r"\textsuperscript{a}"), ("table", "ᵃ")):
         text = cli("report", "--runs-dir", folder, "--metric", "rmse_deg", "--format", style).out

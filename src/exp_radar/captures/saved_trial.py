@@ -17,7 +17,9 @@ FORMAT_VERSION = 1
 AXES = {"pulses": "rx,pulse", "restored": "tx,rx,pulse", "fast_time": "rx,pulse,sample"}
 _MEMBER = "exp_radar.json"
 # A data file may set numbers and names, but never a _target_ or an interpolation.
-_HARMLESS = re.compile(r"(radar\.\w+|code(\.[a-zA-Z]\w*)?|frontend\.window)=[\w\[\],.+\- ]*")
+_HARMLESS = re.compile(
+    r'(radar\.\w+|code(\.[a-zA-Z]\w*)?|frontend\.window|signal)=([\w\[\],.+\- ]*|"\w+")'
+)
 
 
 @dataclass(frozen=True)
