@@ -22,6 +22,7 @@ BUILT_INS = (*RUN, "study=built_ins")
 MINE = (*RUN, "study=mine", "estimator=[shrunk,esprit]")  # stored for seeds 0 and 1
 SIMULATION = (*RUN, "study=con", "estimator=esprit", "noise=phases", "scenario=anywhere")
 SIMULATION += ("code=falling", "hardware=loss")
+DERIVED = (*RUN, "study=derived", "estimator=shifted", "scenario=lone")
 CLUTTER = (*RUN, "study=clutter", "estimator=esprit", "noise=clutter")
 
 
@@ -56,7 +57,9 @@ def test_it_reports_whole(cli, released):
     pd.testing.assert_frame_equal(cli.csv()[columns], expected[columns])
 
 
-@pytest.mark.parametrize(("study", "series"), [(BUILT_INS, 9), (MINE, 2), (SIMULATION, 1)])
+@pytest.mark.parametrize(
+    ("study", "series"), [(BUILT_INS, 9), (MINE, 2), (SIMULATION, 1), (DERIVED, 1)]
+)
 def test_it_is_extended_with_nothing_computed_again(cli, released, study, series):
     folders = set(Path("runs/trials").glob("*/*"))
     messages = cli(*study, "trials=6").err

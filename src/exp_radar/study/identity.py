@@ -14,7 +14,7 @@ import numpy as np
 from exp_radar.results.code_versions import Version, revision_of
 from exp_radar.results.revisions import built_in
 from exp_radar.study import source_files
-from exp_radar.study.live_code import LiveCode
+from exp_radar.study.live_code import LiveCode, without_neutral
 from exp_radar.study.reach import Reach
 from exp_radar.study.source_files import is_built_in
 
@@ -96,7 +96,9 @@ def _as_before_running(digest: str) -> str:
 
 def _options(plugin: object) -> dict[str, Any]:
     names = [f.name for f in dataclasses.fields(plugin)] if dataclasses.is_dataclass(plugin) else []
-    return {name: getattr(plugin, name, None) for name in names} | getattr(plugin, "__dict__", {})
+    options = {n: getattr(plugin, n, None) for n in names} | getattr(plugin, "__dict__", {})
+    # The store fills in a built-in's added options, but knows nothing of a subclass's bases.
+    return without_neutral(type(plugin), options) if is_users(plugin) else options
 
 
 def _files_among(value: Any) -> Iterator[str | Path]:

@@ -15,7 +15,8 @@ from typing import Any
 import joblib
 
 from exp_radar.results.files import digest
-from exp_radar.study.source_files import is_loose_module
+from exp_radar.results.revisions import built_in
+from exp_radar.study.source_files import is_built_in, is_loose_module
 
 _WRITTEN_DUNDERS = ("__call__", "__post_init__")  # the others are mostly `dataclass`'s work
 
@@ -75,7 +76,8 @@ class LiveCode:
             return type(value).__name__
 
     def _state(self, instance: Any) -> Any:
-        return getattr(instance, "__dict__", None)
+        state = getattr(instance, "__dict__", None)
+        return state and without_neutral(type(instance), state)
 
     def _class(self, kind: type) -> Any:
         if not self._is_users(kind.__module__):
@@ -100,6 +102,20 @@ class LiveCode:
 
     def _is_users(self, module: str) -> bool:
         return module == "__main__" or self._is_own(module)
+
+
+def without_neutral(kind: type, options: dict[str, Any]) -> dict[str, Any]:
+    """Without the options that a built-in, `kind` or a base of it, has gained and left neutral."""
+    entries = [built_in(f"{base.__module__}.{base.__qualname__}") for base in kind.__mro__]
+    neutral = {name: value for entry in entries if entry for name, value in entry.added.items()}
+    for base in kind.__mro__:
+        if not is_built_in(base.__module__):  # the user's own option of that name stays
+            neutral = {name: value for name, value in neutral.items() if name not in vars(base)}
+    return {
+        name: value
+        for name, value in options.items()
+        if not (name in neutral and isinstance(value, int | float) and value == neutral[name])
+    }
 
 
 def instructions(code: CodeType) -> Iterator[dis.Instruction]:

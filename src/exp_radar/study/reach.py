@@ -10,7 +10,8 @@ from pathlib import Path, PurePath
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
-from exp_radar.results.revisions import BUILT_INS
+from exp_radar.model.radar import Radar
+from exp_radar.results.revisions import BUILT_INS, without_added_options
 from exp_radar.study import source_files
 from exp_radar.study.live_code import LiveCode, closure, instructions, loads_attribute
 
@@ -58,6 +59,8 @@ class Reach(LiveCode):
             return (value.dispatcher,)
         if isinstance(value, FunctionType) and "registry" in vars(value):  # of singledispatch
             return vars(value)["registry"]
+        if type(value) is Radar:
+            return without_added_options(value.settings(), "radar"), value.code, value.is_orthogonal
         if isinstance(value, ModuleType):
             return self._whole(value)
         if isinstance(value, list | Mapping):
@@ -67,11 +70,7 @@ class Reach(LiveCode):
     def _state(self, instance: Any) -> Any:
         slots = inspect.getmembers_static(type(instance), inspect.ismemberdescriptor)
         state = {name: getattr(instance, name, None) for name, _ in slots if name[:2] != "__"}
-        state |= getattr(instance, "__dict__", {})
-        kind = type(instance)
-        entry = source_files.is_built_in(kind.__module__) and BUILT_INS.get(kind.__qualname__)
-        neutral = entry.added.items() if entry else ()
-        return [option for option in state.items() if option not in neutral]
+        return state | (super()._state(instance) or {})
 
     def _class(self, kind: type) -> Any:
         if source_files.is_built_in(kind.__module__):
@@ -79,6 +78,10 @@ class Reach(LiveCode):
         return super()._class(kind)
 
     def _counts(self, name: str, member: Any) -> bool:
+        # What `dataclass` writes follows from the fields, inherited ones too.
+        code = getattr(getattr(member, "__wrapped__", member), "__code__", None)
+        if isinstance(code, CodeType) and code.co_qualname.startswith("__create_fn__"):
+            return False
         is_method = isinstance(member, FunctionType | staticmethod | classmethod)
         return is_method or super()._counts(name, member)
 

@@ -1,0 +1,1 @@
+shifted: {_target_: derived.Shifted}
