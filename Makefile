@@ -13,11 +13,12 @@ test: .venv/.dev
 	$(BIN)/lint-imports
 	$(BIN)/pytest -n 2 --dist worksteal
 
-analysis: install  ## every table and figure of docs/reproducing.md, into runs/analysis
+analysis: install  ## every table and figure of docs/reproducing.md and published.md, into runs/analysis
 	$(BIN)/python analysis/paper_figures.py
 	$(BIN)/python analysis/claims.py
 	$(BIN)/python analysis/complexity.py
 	$(BIN)/python analysis/sweeps.py
+	$(BIN)/python analysis/published.py
 
 benchmark: .venv/.dev  ## speed against the peers; docs/performance.md
 	$(BIN)/python benchmarks/speed.py

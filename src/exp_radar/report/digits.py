@@ -7,7 +7,7 @@ MISSING = "–"
 
 def significant(value: float, digits: int = 3) -> str:
     if not math.isfinite(value):
-        return MISSING if math.isnan(value) else "-" * (value < 0) + "∞"
+        return MISSING if math.isnan(value) else "-∞" if value < 0 else "∞"
     return (
         _rounded(value, digits - 1 - _exponent(float(f"{value:.{digits - 1}e}"))) if value else "0"
     )
