@@ -23,6 +23,11 @@ class Estimate:
     and has the azimuth in `doa_deg`. `doppler` is in cycles per pulse and `gain` is complex.
     An iterative method may add one `iterations` and one `converged` for the trial. In a batch each
     field has a leading trial axis.
+
+    `ghost` is True for an entry that is no target, but another target's echo by way of a
+    reflector. Such an entry keeps its own `dod_deg`, which differs from its DOA on a monostatic
+    radar too. Ghosts come on top of the `n_targets` asked for, and a study scores them neither as
+    found nor as false. A batch fills up its shorter trials with ghosts whose angles are NaN.
     """
 
     dod_deg: Array | None = None
@@ -32,6 +37,7 @@ class Estimate:
     iterations: Array | int | None = None
     converged: Array | bool | None = None
     elevation_deg: Array | None = None
+    ghost: Array | None = None
 
     @classmethod
     def of_sines(cls, geometry: Geometry, sines: Array, **others: Any) -> "Estimate":
