@@ -18,9 +18,32 @@ _NEEDLESS_REPAIRS = 0.01  # share of well-fitted trials whose noise looks like a
 
 @dataclass(frozen=True)
 class Greedy:
+    """The way in for whatever needs a fit: `Greedy.of(response)`, then `best_fit` or `grow`.
+
+    Samples are (trial, snapshot, rx, pulse), as `least_squares_problem` gives them.
+    """
+
     response: Response
     search: Search
     max_iterations: int
+
+    @classmethod
+    def of(cls, response: Response, oversampling: int = 2, max_iterations: int = 100) -> "Greedy":
+        return cls(response, Search(response, oversampling), max_iterations)
+
+    def best_fit(self, samples: Array, n_targets: int) -> Fit:
+        """The fit of `n_targets` targets that leaves the least residual."""
+        fit = None
+        for _ in range(n_targets - 1):
+            fit = self.add(samples, fit, ROUGH)
+        return self.grow(samples, fit)
+
+    def grow(self, samples: Array, fit: Fit | None) -> Fit:
+        """The best fit of one target more than `fit` has; None has no targets."""
+        grown = self.add(samples, fit)
+        if fit is not None:
+            self.repair(samples, grown)
+        return grown
 
     def add(self, samples: Array, fit: Fit | None, precision: float = FINE) -> Fit:
         """One more target, at the residual's highest peak; then all are refined together."""
