@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from exp_radar.api.results import load_results as load_results
     from exp_radar.api.simulate import simulate as simulate
     from exp_radar.api.study import run_study as run_study
+    from exp_radar.counting import Counting as Counting
     from exp_radar.errors import InputError as InputError
     from exp_radar.estimation.base import Estimate as Estimate
     from exp_radar.estimation.base import Estimator as Estimator
@@ -28,6 +29,7 @@ if TYPE_CHECKING:
 
 _HOMES = {
     "Code": "model.codes",
+    "Counting": "counting",
     "Estimate": "estimation.base",
     "Estimator": "estimation.base",
     "Hardware": "simulation.hardware",

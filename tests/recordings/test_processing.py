@@ -11,7 +11,7 @@ from exp_radar import Radar, estimate_capture
 from exp_radar.captures import cfar
 from exp_radar.captures.cells import Cube
 from exp_radar.captures.ranging import Ranging
-from exp_radar.estimators.ml.order import count_targets
+from exp_radar.counting.likelihood import count_targets
 from exp_radar.model.codes import Ddma, RandomPhase, Tdm
 from exp_radar.simulation.echo import Echo
 from exp_radar.simulation.scenarios import Fixed, Random

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from exp_radar.arrays import Array, power
+from exp_radar.counting.likelihood import count_targets
 from exp_radar.errors import InputError, require
 from exp_radar.estimation.base import Estimate, Estimator
 from exp_radar.estimators.ml import MaximumLikelihood
 from exp_radar.estimators.ml.assessment import Assessment, assess
-from exp_radar.estimators.ml.order import count_targets
 from exp_radar.frontend.observation import Observation
 from exp_radar.metrics.crb import cramer_rao_std
 

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, fields
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
@@ -13,6 +13,9 @@ from exp_radar.frontend.observation import Observation
 from exp_radar.model.geometry import DOA, DOD, Geometry
 from exp_radar.model.radar import Radar
 from exp_radar.plugin import Plugin
+
+if TYPE_CHECKING:
+    from exp_radar.counting import Counting
 
 
 @dataclass(frozen=True)
@@ -74,6 +77,14 @@ class Estimator(Plugin, ABC):
 
     def skip_reason(self, radar: Radar, n_targets: int) -> str | None:
         """Why this estimator cannot serve the configuration, or None if it can."""
+        return None
+
+    def count_targets(self, observation: Observation, counting: "Counting") -> int | None:
+        """Where the number of targets is not given: how many this trial holds, by its own method.
+
+        From 0 to `counting.most`, and one too many with a chance of `counting.false_alarm` if the
+        method has such a setting. None leaves the count to `counting.rule`.
+        """
         return None
 
     def spatial_spectrum(

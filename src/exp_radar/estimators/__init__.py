@@ -45,7 +45,7 @@ _MOVED = {
     "ml_greedy": "estimators.ml.greedy",
     "ml_refine": "estimators.ml.refine",
     "ml_search": "estimators.ml.search",
-    "order": "estimators.ml.order",
+    "order": "counting.likelihood",
     "requirements": "estimation.requirements",
 }
 for _name, _home in _MOVED.items():

@@ -3,15 +3,17 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import gammainccinv
 
 from exp_radar.arrays import Array, power
+from exp_radar.estimators.ml import MaximumLikelihood
 from exp_radar.estimators.ml.greedy import Greedy
 from exp_radar.estimators.ml.refine import least_squares_problem, total_energy
 from exp_radar.estimators.ml.search import Search
 from exp_radar.frontend.observation import Observation
+from exp_radar.model.radar import Radar
 from exp_radar.model.response import Response, gram
 
-_FALSE_ALARM = 1e-3
 _ROUNDING = 1e-18
 #: Two responses that correlate above this share a resolution cell.
 _SAME_CELL = 0.5
@@ -26,7 +28,35 @@ class Count(NamedTuple):
     leaves_only_noise: bool
 
 
-def count_targets(observation: Observation, most: int, dynamic_range_db: float) -> Count:
+def skip_reason(radar: Radar) -> str | None:
+    return MaximumLikelihood().skip_reason(radar, 1)
+
+
+def count_points(observations: Observation, most: int, false_alarm: float) -> Array:
+    """For each trial: add targets while each lowers the residual by more than noise would."""
+    response, samples, _ = least_squares_problem(observations)
+    measured = sum(axis.limit > 0 for axis in response.axes)
+    n_snapshots = response.n_snapshots
+    threshold = _noise_peak(response, false_alarm)
+    greedy, fit = Greedy(response, Search(response, 2), max_iterations=30), None
+    counts, trials = np.zeros(len(samples), dtype=np.int64), np.arange(len(samples))
+    cost = total = total_energy(samples)
+    for count in range(1, most + 1):
+        freedom = response.n_samples - count * (n_snapshots + measured / 2)
+        if freedom < 1 or not trials.size:
+            break
+        fit = greedy.add(samples[trials], fit)
+        is_real = (fit.cost < cost * np.exp(-threshold / freedom)) & (
+            cost > _ROUNDING * total[trials]
+        )
+        trials, fit = trials[is_real], fit.take(is_real)
+        counts[trials], cost = count, fit.cost
+    return counts
+
+
+def count_targets(
+    observation: Observation, most: int, dynamic_range_db: float, false_alarm: float = 1e-3
+) -> Count:
     """Add targets while each lowers the residual by more than the best fit to noise would.
 
     Extended targets and an array's errors leave a residue that is not noise, and further points
@@ -37,7 +67,7 @@ def count_targets(observation: Observation, most: int, dynamic_range_db: float) 
     response, samples, _ = least_squares_problem(observation[None])
     measured = sum(axis.limit > 0 for axis in response.axes)
     n_samples = samples.size - response.notched * len(response.tx) * len(response.rx)
-    threshold, total = _noise_peak(response), float(total_energy(samples)[0])
+    threshold, total = _noise_peak(response, false_alarm), float(total_energy(samples)[0])
     greedy, fit = Greedy(response, Search(response, 2), max_iterations=30), None
     apart, cost = 0, total
     for count in range(most + 1):
@@ -68,14 +98,14 @@ def _are_apart(response: Response, products: Array, energies: Array, doppler: Ar
     return not (same_cell | (same_doppler & faint)).any()
 
 
-def _noise_peak(response: Response) -> float:
-    """The level that noise's matched-filter surface exceeds with probability _FALSE_ALARM.
+def _noise_peak(response: Response, false_alarm: float) -> float:
+    """The level that noise's matched-filter surface exceeds with probability `false_alarm`.
 
     Over C resolution cells in d dimensions, level x is exceeded with a chance of about
     C·(πx/3)^(d/2)·exp(−x).
     """
     cells = [2 * axis.limit / axis.resolution for axis in response.axes if axis.limit > 0]
-    level = base = np.log(np.prod(np.maximum(cells, 1)) / _FALSE_ALARM)
+    level = base = np.log(np.prod(np.maximum(cells, 1)) / false_alarm)
     for _ in range(8):
         level = base + len(cells) / 2 * np.log(np.pi * level / 3)
-    return level
+    return float(gammainccinv(response.n_snapshots, np.exp(-level)))
