@@ -12,11 +12,11 @@ import pandas as pd
 from printing import show
 
 from exp_radar import Radar, run_study
-from exp_radar.captures import cfar
-from exp_radar.captures.cells import Cube
-from exp_radar.captures.ranging import Ranging
 from exp_radar.counting.likelihood import count_targets
 from exp_radar.model.codes import Ddma, Hadamard, RandomPhase, Tdm
+from exp_radar.recordings.detection import cfar
+from exp_radar.recordings.detection.cells import Cube
+from exp_radar.recordings.detection.ranging import Ranging
 from exp_radar.simulation.scenarios import Fixed, Pair, Random
 from exp_radar.simulation.simulator import Simulator
 

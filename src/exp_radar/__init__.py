@@ -8,7 +8,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from exp_radar.api.capture import estimate_capture as estimate_capture
+    from exp_radar.api.recording import estimate_capture as estimate_capture
     from exp_radar.api.results import load_results as load_results
     from exp_radar.api.simulate import simulate as simulate
     from exp_radar.api.study import run_study as run_study
@@ -42,7 +42,7 @@ _HOMES = {
     "Scene": "model.scene",
     "TrialRows": "metrics.rows",
     "check_plugin": "study.contract",
-    "estimate_capture": "api.capture",
+    "estimate_capture": "api.recording",
     "load_results": "api.results",
     "run_study": "api.study",
     "simulate": "api.simulate",

@@ -136,13 +136,13 @@ def test_a_bistatic_method_on_a_monostatic_radar_is_scored_on_its_doa_and_says_s
     assert not rows_of(OneAngle(), one.simulator, 10, 2).failed.any()
 
 
-def test_a_saved_monostatic_trial_is_read_back_and_the_others_say_why_not(cli):
+def test_a_saved_trial_is_read_back_unless_its_waveforms_are_orthogonal(cli):
     for kind in ("monostatic", "planar", "passive"):
         cli("replay", "estimator=ml", "snr_db=30", *KINDS[kind].split(), "--save", f"{kind}.npz")
     targets = json.loads(cli("estimate", "monostatic.npz", "--json").out)["targets"]
     assert sorted(target["doa_deg"] for target in targets) == pytest.approx([-15, 20], abs=0.05)
     assert {target["dod_deg"] for target in targets} == {None}
-    assert "takes linear arrays" in cli.error("estimate", "planar.npz")
+    assert len(json.loads(cli("estimate", "planar.npz", "--json").out)["targets"]) == 2
     assert "no signal=orthogonal" in cli.error("estimate", "passive.npz")
 
 

@@ -11,9 +11,9 @@ from scipy.io import savemat
 from support import SEPARATED
 
 from exp_radar import Radar, estimate_capture
-from exp_radar.captures import numpy_files
-from exp_radar.captures.files import open_variable
-from exp_radar.captures.layout import Capture
+from exp_radar.recordings.files import numpy_files
+from exp_radar.recordings.files.opening import open_variable
+from exp_radar.recordings.frames.layout import Frames
 from exp_radar.simulation.simulator import Simulator
 
 PULSES = Simulator(Radar(), SEPARATED).simulate([0], 10)[1].pulses[0]
@@ -71,9 +71,7 @@ def test_every_format_and_axis_order_gives_the_same_angles(tmp_path, name):
     for order in permutations(range(3)):
         WRITERS[name](path, integers.transpose(order))
         with open_variable(path, None) as variable:
-            ((_, frame),) = Capture.named(
-                variable, [["rx", "pulse", "iq"][i] for i in order]
-            ).frames()
+            ((_, frame),) = Frames.named(variable, [["rx", "pulse", "iq"][i] for i in order])
         np.testing.assert_array_equal(unit(frame[0, ..., 0]), unit(CELL))
     WRITERS[name](path, CELL.T[None, :, None])
     found = estimate_capture(path, axes="pulse,rx", targets=2)
@@ -158,7 +156,7 @@ def test_frames_stream(tmp_path, monkeypatch, name):
     with open_variable(tmp_path / name, None) as variable:
         tracemalloc.start()
         for (_, frame), expected in zip(
-            Capture.named(variable, ["frame", "rx", "pulse"]).frames(), frames, strict=True
+            Frames.named(variable, ["frame", "rx", "pulse"]), frames, strict=True
         ):
             assert np.array_equal(unit(frame[0, ..., 0]), unit(expected))
         peak = tracemalloc.get_traced_memory()[1]

@@ -8,11 +8,11 @@ from scipy.constants import speed_of_light
 from support import CLOSE, NOISE_FREE, SEPARATED, stored_angles
 
 from exp_radar import Radar, estimate_capture
-from exp_radar.captures import cfar
-from exp_radar.captures.cells import Cube
-from exp_radar.captures.ranging import Ranging
 from exp_radar.counting.likelihood import count_targets
 from exp_radar.model.codes import Ddma, RandomPhase, Tdm
+from exp_radar.recordings.detection import cfar
+from exp_radar.recordings.detection.cells import Cube
+from exp_radar.recordings.detection.ranging import Ranging
 from exp_radar.simulation.echo import Echo
 from exp_radar.simulation.scenarios import Fixed, Random
 from exp_radar.simulation.simulator import Simulator

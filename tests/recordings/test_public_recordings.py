@@ -5,8 +5,8 @@ import pytest
 from support import recording
 
 from exp_radar import Observation, Radar, estimate_capture
-from exp_radar.captures.files import open_variable
 from exp_radar.model.codes import Ddma
+from exp_radar.recordings.files.opening import open_variable
 
 TDM = "code=tdm", "radar.tx_spacing=2"
 CELL_60 = [(-6.8, -6.2, 0.0287), (11.8, 13.0, -0.0387), (-0.4, -2.6, 0)]

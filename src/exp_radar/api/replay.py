@@ -4,12 +4,12 @@ import json
 from dataclasses import dataclass
 from pathlib import Path
 
-from exp_radar.captures import saved_trial
 from exp_radar.errors import witnessed
 from exp_radar.frontend.observation import Observation
 from exp_radar.metrics.rows import TrialRows
 from exp_radar.model.scene import Scene
 from exp_radar.plugin import ready
+from exp_radar.recordings.files import saved_trial
 from exp_radar.simulation.signals import Waveform
 from exp_radar.study import bounds, identity, trials
 from exp_radar.study.definition import Study

@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from exp_radar.api.capture import estimate_capture
+from exp_radar.api.recording import estimate_capture
 from exp_radar.report import digits
 from exp_radar.report.plain_formats import to_csv
 from exp_radar.report.tables import Cell, Table

@@ -36,7 +36,7 @@ class Variable:
         def read(index: Index) -> Array:
             if not loaded:
                 what = f"'{name}' must be loaded whole, unlike .npy and HDF5, and its size in bytes"
-                limits.check_count(what, prod(shape) * item_bytes, limits.CAPTURE_BYTES)
+                limits.check_count(what, prod(shape) * item_bytes, limits.LOADED_BYTES)
                 loaded.append(load())
             return loaded[0][index]
 

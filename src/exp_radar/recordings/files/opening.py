@@ -11,11 +11,11 @@ from pathlib import Path
 import h5py
 
 from exp_radar.arrays import Array
-from exp_radar.captures.hdf5_files import read_hdf5, read_matlab_hdf5
-from exp_radar.captures.matlab_files import read_matlab
-from exp_radar.captures.numpy_files import read_npy, read_npz
-from exp_radar.captures.variable import Index, Variable, as_numbers
 from exp_radar.errors import InputError, require
+from exp_radar.recordings.files.hdf5_files import read_hdf5, read_matlab_hdf5
+from exp_radar.recordings.files.matlab_files import read_matlab
+from exp_radar.recordings.files.numpy_files import read_npy, read_npz
+from exp_radar.recordings.files.variable import Index, Variable, as_numbers
 
 log = logging.getLogger(__name__)
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from exp_radar import limits
 from exp_radar.arrays import Array
-from exp_radar.captures.variable import Variable
 from exp_radar.errors import InputError, require, unknown
+from exp_radar.recordings.files.variable import Variable
 
 log = logging.getLogger(__name__)
 
@@ -18,14 +18,14 @@ AXES = ("frame", "tx", "rx", "pulse", "sample", "range", "iq")
 
 
 @dataclass(frozen=True)
-class Capture:
+class Frames:
     """`names` has one entry per axis of the variable; None marks an unnamed axis of length 1."""
 
     variable: Variable
     names: tuple[str | None, ...]
 
     @classmethod
-    def named(cls, variable: Variable, axes: Sequence[str], from_matlab: bool = False) -> "Capture":
+    def named(cls, variable: Variable, axes: Sequence[str], from_matlab: bool = False) -> "Frames":
         """Axes of length 1 may be left out of `axes`; MATLAB drops them from an array's end."""
         given = [a.strip().lower() for a in axes]
         for name in given:
@@ -45,15 +45,15 @@ class Capture:
             )
             remaining = iter(given)
             names = [next(remaining) if size > 1 else None for size in shape]
-        capture = cls(variable, tuple(names))
+        frames = cls(variable, tuple(names))
         require("rx" in names, f"--axes names {len(given)} axes, but the array is {_spelt(shape)}")
-        require("iq" not in given or capture.size("iq") == 2, "the iq axis must have length 2")
-        per_frame = prod(shape) // capture.size("frame")
+        require("iq" not in given or frames.size("iq") == 2, "the iq axis must have length 2")
+        per_frame = prod(shape) // frames.size("frame")
         limits.check_count("the number of values in one frame", per_frame, limits.FRAME_SAMPLES)
-        return capture
+        return frames
 
     @classmethod
-    def matching(cls, variable: Variable, layouts: Sequence[dict[str, int]]) -> "Capture":
+    def matching(cls, variable: Variable, layouts: Sequence[dict[str, int]]) -> "Frames":
         """Name the axes by their lengths, if those single out one of `layouts`."""
         shape = [size for size in variable.shape if size > 1]
         for layout in layouts:
@@ -77,7 +77,13 @@ class Capture:
     def size(self, axis: str) -> int:
         return self.variable.shape[self.names.index(axis)] if self.has(axis) else 1
 
-    def frames(self) -> Iterator[tuple[int, Array]]:
+    @property
+    def is_real(self) -> bool:
+        """Whether a real ADC took the samples."""
+        corner = self.variable.read((slice(0, 1),) * len(self.names))
+        return not (self.has("iq") or np.iscomplexobj(corner))
+
+    def __iter__(self) -> Iterator[tuple[int, Array]]:
         """Each frame as (tx, rx, pulse, sample or range): complex, or real for a real ADC.
 
         The values are scaled by a power of two to about 1; nothing reported depends on their unit.

@@ -10,8 +10,8 @@ import numpy as np
 from numpy.lib import format as npy
 
 from exp_radar.arrays import Array
-from exp_radar.captures.variable import Index, Variable, is_numeric
 from exp_radar.errors import require
+from exp_radar.recordings.files.variable import Index, Variable, is_numeric
 
 _MAPPED_BYTES = 2**23
 

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.io import loadmat, whosmat
 
 from exp_radar import limits
-from exp_radar.captures.variable import Variable
+from exp_radar.recordings.files.variable import Variable
 
 _NUMERIC = ("double", "single", "int", "uint")
 
@@ -22,7 +22,7 @@ def read_matlab(path: Path) -> dict[str, Variable]:
             variables[name] = Variable.loaded_whole(name, shape, size, partial(_load, path, name))
         elif kind in ("struct", "cell"):
             # A container's header does not give the size of what it holds.
-            limits.check_count(f"the size of {path}", path.stat().st_size, limits.CAPTURE_BYTES)
+            limits.check_count(f"the size of {path}", path.stat().st_size, limits.LOADED_BYTES)
             variables |= dict(_contents(name, _load(path, name)))
     return variables
 

@@ -1,75 +1,47 @@
 """Open a recording, and reconcile it with the configured radar."""
 
 import logging
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext
-from dataclasses import dataclass
 from math import ceil
 from pathlib import Path
-from typing import Any, Literal
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from exp_radar.api.settings import compose
 from exp_radar.arrays import Array
-from exp_radar.captures import saved_trial
-from exp_radar.captures.files import open_variable
-from exp_radar.captures.layout import Capture
-from exp_radar.captures.ranging import Ranging
-from exp_radar.captures.variable import Variable
-from exp_radar.config.overrides import key_of
 from exp_radar.config.schema import Config
 from exp_radar.errors import InputError, require
 from exp_radar.estimation.base import Estimator
+from exp_radar.model.codes import Ddma
 from exp_radar.model.radar import Radar
 from exp_radar.plugin import ready
+from exp_radar.recordings.files import saved_trial
+from exp_radar.recordings.files.opening import open_variable
+from exp_radar.recordings.files.variable import Variable
+from exp_radar.recordings.frames.layout import Frames
+from exp_radar.recordings.frames.recording import Recording
+from exp_radar.recordings.options import Options
 
 log = logging.getLogger(__name__)
 
 
-@dataclass(frozen=True)
-class Recording:
-    """`is_saved_trial` marks a file from `exp-radar replay`, which may hold the restored tensor."""
-
-    capture: Capture
-    config: Config
-    radar: Radar
-    is_saved_trial: bool
-    is_restored: bool
-
-    def estimator(self) -> tuple[str, Estimator]:
-        estimators = self.config.plugins("estimator")
-        require(len(estimators) == 1, f"choose one estimator, not {len(estimators)}")
-        ((name, estimator),) = estimators.items()
-        return name, ready(estimator)
-
-    def ranging(self, waveform: Literal["fmcw", "pulse"] | None) -> Ranging:
-        n_samples = self.capture.size("sample") if self.capture.has("sample") else None
-        if n_samples and not (waveform or self.is_saved_trial):
-            log.info("taking the samples as dechirped FMCW; for pulses, add --waveform pulse")
-        return Ranging(
-            self.radar, waveform or ("pulse" if self.is_saved_trial else "fmcw"), n_samples
-        )
+#: Composes the user's config on top of the overrides that a file itself gives.
+Configure: TypeAlias = Callable[[Sequence[str]], Config]
 
 
 @contextmanager
 def open_recording(
-    source: str | Path | ArrayLike,
-    var: str | None,
-    axes: str | Sequence[str] | None,
-    overrides: Sequence[str],
-    config_dir: str | Path | None,
-    settings: dict[str, Any],
+    source: str | Path | ArrayLike, options: Options, configure: Configure
 ) -> Iterator[Recording]:
     path = Path(source) if isinstance(source, str | Path) else None
+    var, axes = options.var, options.axes
     if saved := path and saved_trial.description_of(path):
         var = var or saved.variable
         axes = axes or saved_trial.AXES.get(var)
-        overrides = [*_unless_replaced(saved.overrides, overrides, settings), *overrides]
     names = axes.split(",") if isinstance(axes, str) else list(axes or ())
-    config, *others = compose(overrides, config_dir, {"estimator": "ml", **settings})
-    require(not others, "a recording takes one value for each key; write a list as [a,b]")
+    config = configure(saved.overrides if saved else ())
     require(
         config.choices["signal"] != "orthogonal",
         "recordings are of slow-time radars, and take no signal=orthogonal. Give such snapshots to "
@@ -83,12 +55,35 @@ def open_recording(
     ) as variable:
         if names:
             from_matlab = path is not None and path.suffix.lower() == ".mat"
-            capture = Capture.named(variable, names, from_matlab)
+            frames = Frames.named(variable, names, from_matlab)
         else:
-            capture = Capture.matching(variable, _layouts(config))
+            frames = Frames.matching(variable, _layouts(config))
         is_restored = bool(saved) and var == "restored"
-        radar = _fit_radar(config, capture, full_rate=is_restored)
-        yield Recording(capture, config, radar, bool(saved), is_restored)
+        radar = _fit_radar(config, frames, full_rate=is_restored)
+        gains = read_calibration(options.calibration, radar)
+        require(
+            not is_restored or (gains is None and not options.remove_static),
+            "a trial of signal=paper takes neither --calibration nor --remove-static",
+        )
+        if frames.has("sample") and not (options.waveform or saved):
+            log.info("taking the samples as dechirped FMCW; for pulses, add --waveform pulse")
+        yield Recording(
+            frames,
+            radar,
+            config.window,
+            *_estimator(config),
+            waveform=options.waveform or ("pulse" if saved else "fmcw"),
+            gains=gains,
+            code_source="default" if radar.code == Ddma() and not saved else "user",
+            is_restored=is_restored,
+        )
+
+
+def _estimator(config: Config) -> tuple[str, Estimator]:
+    estimators = config.plugins("estimator")
+    require(len(estimators) == 1, f"choose one estimator, not {len(estimators)}")
+    ((name, estimator),) = estimators.items()
+    return name, ready(estimator)
 
 
 def _layouts(config: Config) -> list[dict[str, int]]:
@@ -100,20 +95,19 @@ def _layouts(config: Config) -> list[dict[str, int]]:
     ]
 
 
-def _fit_radar(config: Config, capture: Capture, full_rate: bool) -> Radar:
+def _fit_radar(config: Config, frames: Frames, full_rate: bool) -> Radar:
     """The radar, with the sizes that the config leaves open taken from the file.
 
     With a tx axis, the pulse axis counts each transmitter's own samples unless `full_rate`.
     """
-    n_tx, length = capture.size("tx"), capture.size("pulse")
-    sizes = {"n_rx": capture.size("rx"), "n_pulses": length}
+    n_tx, length = frames.size("tx"), frames.size("pulse")
+    sizes = {"n_rx": frames.size("rx"), "n_pulses": length}
     if n_tx > 1:
         sizes["n_tx"] = n_tx
         if not full_rate:
             sizes["n_pulses"] = ceil(length / config.plugin("code").channel_width(n_tx) - 1e-3)
-    assumed = _transmitters(config) or ({"n_tx": 1} if length == 1 or capture.has("tx") else {})
+    assumed = _transmitters(config) or ({"n_tx": 1} if length == 1 or frames.has("tx") else {})
     radar = config.build_radar(**assumed | sizes)
-    require(not radar.is_planar, "a recording takes linear arrays; give the positions along x")
     for name, size in sizes.items():
         decimated = name == "n_pulses" and n_tx > 1 and not full_rate
         require(
@@ -163,15 +157,3 @@ def read_calibration(source: str | Path | ArrayLike | None, radar: Radar) -> Arr
 def _transmitters(config: Config) -> dict[str, int]:
     offsets = getattr(config.plugin("code"), "offsets", None)
     return {"n_tx": len(offsets)} if offsets and isinstance(config.radar, Mapping) else {}
-
-
-def _unless_replaced(
-    saved: list[str], overrides: Sequence[str], settings: dict[str, Any]
-) -> list[str]:
-    """A saved trial's overrides, less those that the user replaces."""
-    replaced = {*settings, *map(key_of, overrides)}
-    if isinstance(radar := settings.get("radar"), Mapping):
-        replaced = replaced - {"radar"} | {f"radar.{key}" for key in radar}
-    elif radar:
-        replaced.add("code")
-    return [o for o in saved if not replaced & {key_of(o), key_of(o).partition(".")[0]}]

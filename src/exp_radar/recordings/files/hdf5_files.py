@@ -7,7 +7,7 @@ import h5py
 import numpy as np
 
 from exp_radar import limits
-from exp_radar.captures.variable import Variable, is_numeric
+from exp_radar.recordings.files.variable import Variable, is_numeric
 
 
 def read_hdf5(file: Any) -> dict[str, Variable]:

@@ -1,0 +1,76 @@
+"""Estimate the targets in a recording."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, Literal
+
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from exp_radar.api.settings import compose
+from exp_radar.config.overrides import key_of
+from exp_radar.config.schema import Config
+from exp_radar.errors import require
+from exp_radar.recordings.frames.setup import open_recording
+from exp_radar.recordings.options import Options
+from exp_radar.recordings.targets.table import find_targets
+
+
+def estimate_capture(
+    source: str | Path | ArrayLike,
+    *overrides: str,
+    var: str | None = None,
+    axes: str | Sequence[str] | None = None,
+    targets: int | Literal["auto"] = "auto",
+    max_targets: int = 6,
+    dynamic_range_db: float = 20.0,
+    range_bin: int | None = None,
+    waveform: Literal["fmcw", "pulse"] | None = None,
+    false_alarm: float = 1e-6,
+    remove_static: bool = False,
+    steering_sign: int = -1,
+    calibration: str | Path | ArrayLike | None = None,
+    plot: str | Path | None = None,
+    config_dir: str | Path | None = None,
+    **settings: Any,
+) -> pd.DataFrame:
+    """The targets in a file or an array, one per row, as `exp-radar estimate` gives them.
+
+    The arguments are that command's flags (docs/recordings.md). `overrides` and `settings` choose
+    the radar, the code and the estimator as in `run_study`; the estimator is `ml` by default.
+    """
+    options = Options(
+        var=var,
+        axes=axes,
+        waveform=waveform,
+        calibration=calibration,
+        steering_sign=steering_sign,
+        remove_static=remove_static,
+        range_bin=range_bin,
+        false_alarm=false_alarm,
+        targets=targets,
+        max_targets=max_targets,
+        dynamic_range_db=dynamic_range_db,
+        plot=plot,
+    )
+
+    def configure(from_file: Sequence[str]) -> Config:
+        kept = _unless_replaced(from_file, overrides, settings)
+        config, *others = compose([*kept, *overrides], config_dir, {"estimator": "ml", **settings})
+        require(not others, "a recording takes one value for each key; write a list as [a,b]")
+        return config
+
+    with open_recording(source, options, configure) as recording:
+        return find_targets(recording, options)
+
+
+def _unless_replaced(
+    saved: Sequence[str], overrides: Sequence[str], settings: dict[str, Any]
+) -> list[str]:
+    """A saved trial's overrides, less those that the user replaces."""
+    replaced = {*settings, *map(key_of, overrides)}
+    if isinstance(radar := settings.get("radar"), Mapping):
+        replaced = replaced - {"radar"} | {f"radar.{key}" for key in radar}
+    elif radar:
+        replaced.add("code")
+    return [o for o in saved if not replaced & {key_of(o), key_of(o).partition(".")[0]}]

@@ -1,1 +1,0 @@
-"""Recorded data: files, axes, range processing and detection."""

@@ -1,0 +1,1 @@
+"""Recorded data, in its own order: `files` → `frames` → `detection` → `targets`."""

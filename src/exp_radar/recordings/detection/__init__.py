@@ -1,0 +1,1 @@
+"""From a frame to the range cells that hold something."""

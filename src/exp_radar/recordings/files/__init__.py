@@ -1,0 +1,1 @@
+"""File formats. Each gives a `Variable`: an array that is read in parts."""

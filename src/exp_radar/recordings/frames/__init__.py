@@ -1,0 +1,1 @@
+"""A variable as frames with named axes, and the radar that recorded them."""

@@ -1,0 +1,43 @@
+"""An open recording: all that detection may know of it."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from exp_radar.arrays import Array
+from exp_radar.estimation.base import Estimator
+from exp_radar.frontend.separation import Window
+from exp_radar.model.radar import Radar
+from exp_radar.recordings.frames.layout import Frames
+from exp_radar.recordings.options import Waveform
+
+
+@dataclass(frozen=True)
+class Recording:
+    """The frames, the radar that made them, and the estimator chosen for them.
+
+    Seen from behind the radar, x points to the right, y ahead and z up. The azimuth (the DOA) is
+    positive towards +x, and the elevation towards +z.
+    """
+
+    #: I and Q are in order, offsets of the number format are gone, and a board's own signs too.
+    frames: Frames
+    #: Its physical quantities, where known, give the scales of range and velocity: the slope is
+    #: `bandwidth_hz` over `pulse_duration_s`. It may be monostatic, and planar.
+    radar: Radar
+    window: Window
+    estimator_name: str
+    estimator: Estimator
+    waveform: Waveform
+    #: Each channel's complex gain, (1, rx) or (tx, rx), by which the frames are yet to be divided.
+    gains: Array | None = None
+    #: What the radar's own delays add to every range, and is yet to be subtracted.
+    range_bias_m: float = 0.0
+    #: Who gave the code and its shifts. With "default", nobody did: they are assumed.
+    code_source: Literal["default", "user", "profile"] = "default"
+    #: A trial of signal=paper, whose frame is the restored tensor.
+    is_restored: bool = False
+
+    @property
+    def n_samples(self) -> int | None:
+        """Per pulse; None where the file holds range bins, or one cell."""
+        return self.frames.size("sample") if self.frames.has("sample") else None

@@ -1,0 +1,1 @@
+"""From range cells to the rows of the result, and its picture."""
