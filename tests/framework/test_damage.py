@@ -82,11 +82,21 @@ def test_stray_files_and_copies_are_named_and_never_counted(cli, series):
     assert "nothing to compute" in cli("run", *STUDY).err
 
 
-@pytest.mark.parametrize("content", [None, "{", "[]", '{"format_version": 1}', "edited"])
+def test_strays_with_names_that_a_run_needs_are_moved(cli, series):
+    shutil.rmtree(series / "snr_10.0")
+    (series / "snr_10.0").write_text("mine")
+    (series / "snr_0.0" / FIRST).unlink()
+    (series / "snr_0.0" / FIRST).mkdir()
+    assert "computed 12 estimates" in cli("run", *STUDY).err
+    assert [path.read_text() for path in Path("runs/set_aside").rglob("snr_10.0")] == ["mine"]
+
+
+@pytest.mark.parametrize("content", [None, "{", '{"format_version": 1}', "edited", "null"])
 def test_a_lost_header_is_named_and_taken_from_the_trials(cli, series, content):
     expected, path = cli.csv(), series / "series.json"
-    if content == "edited":
-        content = json.dumps(json.loads(path.read_text()) | {"estimator": "mine"})
+    edits = {"edited": {"estimator": "mine"}, "null": {"bound_caveats": None}}
+    if content in edits:
+        content = json.dumps(json.loads(path.read_text()) | edits[content])
     path.write_text(content) if content else path.unlink()
     assert "series.json" in cli("report", "default").err
     assert cli.csv().equals(expected)

@@ -204,3 +204,25 @@ def test_from_python_a_plugin_stays_in_the_callers_process(cli):
     write_estimator("SEEN.add(os.getpid())", header="SEEN = set()")
     run_study(snr_db=0, **FROM_PYTHON)
     assert {os.getpid()} == sys.modules["my_module"].SEEN
+
+
+def test_a_guarded_plugin_keeps_its_open_files_and_what_skip_reason_prepared(cli):
+    write("mine/estimator/mine.yaml", "mine: {_target_: my_module.Mine}")
+    source = """
+        from exp_radar import Estimator
+        from exp_radar.estimators import Esprit
+
+        class Mine(Estimator):
+            def setup_worker(self):
+                self.log = open("log.txt", "w")
+
+            def skip_reason(self, radar, n_targets):
+                self.n_rx = radar.n_rx
+
+            def estimate(self, observation, n_targets):
+                print(self.n_rx, file=self.log)
+                return Esprit().estimate(observation, n_targets)
+        """
+    write("mine/my_module.py", source)
+    cli("run", "--config-dir", "mine", *QUICK, "estimator=mine")
+    assert Path("log.txt").read_text().split() == ["10"] * 9  # with the warm-up

@@ -2,7 +2,7 @@
 
 import importlib
 import sys
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
@@ -11,7 +11,9 @@ import pytest
 from support import stored_angles, write, write_estimator
 
 from exp_radar import Estimate, Estimator, Scenario, Scene, run_study
-from exp_radar.estimators import Esprit
+from exp_radar.errors import InputError
+from exp_radar.estimators import Esprit, Music
+from exp_radar.results import revisions
 from exp_radar.results.code_versions import Likeness
 from exp_radar.results.store import read_study
 from exp_radar.study import identity
@@ -112,7 +114,9 @@ def version_in(folder, old="", new=""):
 )
 def test_what_a_plugin_does_not_reach_is_no_edit(cli, old, new):
     before = version_in("a")
-    assert before.likeness(version_in("b", old, new)) is Likeness.SAME
+    is_in_its_files = old not in ("", "return 14.5")  # then it is spot-checked, and no more
+    expected = Likeness.LIKELY if is_in_its_files else Likeness.SAME
+    assert before.likeness(version_in("b", old, new)) is expected
     assert before.revisions == {"Music": 1}
 
 
@@ -139,7 +143,7 @@ def test_all_that_it_reaches_is(cli, old, new):
 def test_an_installed_plugin_is_known_by_its_own_package(cli, monkeypatch):
     monkeypatch.setitem(FILES, "a_library-1.0.dist-info/RECORD", "library.py,,\nplugin.py,,")
     before = version_in("a")
-    assert before.likeness(version_in("b", "return 7.5", "return 0")) is Likeness.SAME
+    assert before.likeness(version_in("b", "return 7.5", "return 0")) is Likeness.LIKELY
     assert before.likeness(version_in("c", "return 6.5", "return 0")) is Likeness.OTHER
 
 
@@ -231,6 +235,26 @@ def test_trials_that_failed_for_want_of_a_file_are_not_kept_once_it_is_there(cli
     assert run_study(**MINE | {"trials": 6}).failures[0] == 0
 
 
+def test_a_file_that_is_missing_today_replaces_no_good_rows(cli, caplog):
+    write_estimator(HIDDEN)
+    write("weights.txt", "1")
+    run_study(**MINE)
+    Path("weights.txt").rename("elsewhere.txt")
+    with pytest.raises(InputError, match="mine"):
+        run_study(**MINE | {"trials": 6})
+    assert "no longer works: trial 0 at 20 dB now fails (FileNotFoundError" in caplog.text
+    assert stored() == [("mine", 0, False)]
+    assert cli.csv().failures.tolist() == [0]
+
+
+def test_an_edit_that_no_digest_sees_is_caught_by_the_spot_check(cli):
+    header = "import functools\nclass Hidden:\n    get = functools.partialmethod(lambda _: {})"
+    for bias in (1, 2):
+        write_estimator("found.dod_deg[:] += Hidden().get()", header=header.format(bias))
+        forget_modules()
+        assert dod_bias() == bias
+
+
 def test_a_random_estimator_is_extended_with_a_warning_unless_it_has_clearly_changed(cli, caplog):
     write_estimator(f"{HIDDEN} + 0.01 * np.random.randn()")
     np.random.seed(0)  # noqa: NPY002 - the plugin's habit
@@ -302,6 +326,37 @@ def test_options_that_are_functions_or_files_count_by_their_content(cli):
     for bias in (4, 5):
         np.save("weights.npy", bias)
         assert dod_bias(config_dir=None, estimator=Biased("weights.npy")) == bias
+
+
+def test_failures_for_want_of_an_options_file_go_once_it_is_there(cli):
+    settings = MINE | {"config_dir": None, "estimator": Biased("weights.npy")}
+    assert run_study(**settings).failures[0] == 4
+    np.save("weights.npy", 1)
+    assert run_study(**settings).failures[0] == 0
+
+
+@dataclass(frozen=True)
+class Chain(Estimator):
+    steps: tuple
+
+    def estimate(self, observation, n_targets):
+        return self.steps[0].estimate(observation, n_targets)
+
+
+def test_built_ins_among_the_options_make_no_setting_older_than_another(cli, monkeypatch):
+    monkeypatch.setitem(
+        revisions.BUILT_INS, "Music", replace(revisions.BUILT_INS["Music"], revision=2)
+    )
+    for step in (Esprit(), Music()):
+        run_study(**MINE | {"config_dir": None, "estimator": {"mine": Chain((step,))}})
+    assert stored() == [("mine", 0, False)] * 2
+
+
+def test_a_built_in_in_a_list_keeps_the_description_that_it_had():
+    released = {"steps": [{"_target_": "exp_radar.estimators.esprit.Esprit"}]}
+    today = revisions.with_added_options(released)
+    assert today["steps"] == [identity.describe(Esprit())] != released["steps"]
+    assert revisions.without_added_options(today) == released
 
 
 def test_a_class_from_a_notebook_is_known_by_its_code(cli):

@@ -107,6 +107,13 @@ def test_an_edit_made_before_the_upgrade_is_noticed(cli, released, path, old, ne
     assert cli.csv("mine", "--where", "seed=0").rmse_dod_deg.round().tolist() == [0, 1]
 
 
+def test_an_edit_that_was_last_run_under_the_release_stays_marked(cli, released):
+    first, second = (s for s in read_study(Path("runs"), "mine").current if s.estimator == "shrunk")
+    edited = replace(second.code["estimator"], files={"kept": "0" * 12})
+    replace(second, code=second.code | {"estimator": edited}, last_run=1e10).save_header()
+    assert older("mine") == [("shrunk", first.config["seed"])]
+
+
 def test_the_corrected_clutter_is_never_mixed_with_the_old(cli, released):
     before = cli.csv("clutter").crb_deg[0]
     assert older("clutter") == [("esprit", 0)]

@@ -153,7 +153,7 @@ def _averaging(
 def _scored_on_doa(radar: Reach, true_deg: Array) -> list[Caveat]:
     """A bistatic method on a monostatic radar has the receive array's aperture alone."""
     geometry = radar.geometry
-    if DOD in geometry.angles or len(geometry.tx) == 1:
+    if DOD in geometry.angles or 1 in (len(geometry.tx), len(geometry.rx)):
         return []
     receiving = replace(radar, geometry=replace(geometry, levers=geometry.levers[1:]))
     is_narrower = receiving.sine_limits < radar.sine_limits

@@ -1,7 +1,7 @@
 """The version of the code behind each part of a series, and when two versions are the same."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from typing import Any
 
@@ -48,16 +48,27 @@ class Version:
             return Likeness.OTHER
         if not self.is_users and not other.is_users:
             return Likeness.SAME
-        same_files = _agree(self.files, other.files)
         if self.python != other.python:
-            has_files = bool(self.files.keys() & other.files.keys())
-            return Likeness.LIKELY if has_files and same_files else Likeness.OTHER
+            return Likeness.LIKELY if self.has_files_of(other.files) else Likeness.OTHER
+        same_files = _agree(self.files, other.files)
         if self.reach and other.reach:
-            return Likeness.SAME if self.reach == other.reach else Likeness.OTHER
-        if self.first_digest != other.first_digest:
+            if self.reach != other.reach:
+                return Likeness.OTHER
+            # A file that an option names may have been missing in one run.
+            same_files = same_files and self.inputs.keys() == other.inputs.keys()
+        elif self.first_digest != other.first_digest:
             return Likeness.OTHER
-        # That digest misses some code, such as `__init__`, so an edit may be more than a comment.
+        # No digest sees all code, compiled code for one, so an edit may be more than a comment.
         return Likeness.SAME if same_files else Likeness.LIKELY
+
+    def is_other_code(self, other: "Version") -> bool:
+        """For one class under any options, which may bring in other built-ins."""
+        if self.reach and other.reach:
+            other = replace(other, revisions=self.revisions)
+        return self.likeness(other) is Likeness.OTHER
+
+    def has_files_of(self, digests: Mapping[str, str]) -> bool:
+        return bool(self.files.keys() & digests.keys()) and _agree(self.files, digests)
 
     @property
     def _raised(self) -> dict[str, int]:

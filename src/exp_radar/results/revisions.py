@@ -77,17 +77,25 @@ def built_in(target: str) -> BuiltIn | None:
     return BUILT_INS.get(target.rpartition(".")[2]) if target.startswith("exp_radar.") else None
 
 
-def with_added_options(tree: dict[str, Any], key: str = "") -> dict[str, Any]:
+def with_added_options(tree: Any, key: str = "") -> Any:
     """A stored description, with the options that its radar and built-ins have gained since."""
-    filled = {k: with_added_options(v, k) if isinstance(v, dict) else v for k, v in tree.items()}
-    return filled | {k: v for k, v in _added(tree, key).items() if k not in tree}
+    if isinstance(tree, list):
+        return [with_added_options(item) for item in tree]
+    if not isinstance(tree, dict):
+        return tree
+    filled = {name: with_added_options(value, name) for name, value in tree.items()}
+    return filled | {name: value for name, value in _added(tree, key).items() if name not in tree}
 
 
-def without_added_options(tree: Mapping[str, Any], key: str = "") -> dict[str, Any]:
+def without_added_options(tree: Any, key: str = "") -> Any:
     """A description as it was before it gained the options that it leaves neutral."""
+    if isinstance(tree, list):
+        return [without_added_options(item) for item in tree]
+    if not isinstance(tree, dict):
+        return tree
     neutral = _added(tree, key).items()
     return {
-        name: without_added_options(value, name) if isinstance(value, dict) else value
+        name: without_added_options(value, name)
         for name, value in tree.items()
         if (name, value) not in neutral
     }

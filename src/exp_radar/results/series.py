@@ -77,6 +77,8 @@ class Series:
         values["code"] = code or code_versions.of_first_release(header)
         values |= {name: float(values.get(name, 0)) for name in ("last_run", "checked")}
         values["angles"] = tuple(values.get("angles", cls.angles))
+        values |= {"bound_caveats": list(values["bound_caveats"])}
+        values |= {name: dict(values.get(name, {})) for name in ("versions", "band", "changed")}
         return cls(runs_dir=folder.parents[2], found_in=folder, **values)
 
     @cached_property
@@ -127,6 +129,11 @@ class Series:
 
         So too a trial whose failure `is_void`, being no longer the method's own.
         """
+        point = self._point(snr_db)
+        in_the_way = [point] if point.is_file() else filter(Path.is_dir, point.glob("*.parquet"))
+        for path in list(in_the_way):
+            log.warning("%s has the name of stored trials, but no run wrote it; moving it", path)
+            self._set_aside(path)
         for path, _ in self._chunks(snr_db):
             try:
                 rows = self._read(path, snr_db)
@@ -237,7 +244,9 @@ class Series:
 
     def _chunks(self, snr_db: float) -> list[tuple[Path, range]]:
         paths = sorted(self._point(snr_db).glob("*.parquet"))
-        return [(path, held) for path in paths if (held := chunks.trials_of(path))]
+        return [
+            (path, held) for path in paths if (held := chunks.trials_of(path)) and path.is_file()
+        ]
 
     def _set_aside(self, path: Path) -> None:
         if path.exists():

@@ -8,13 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from exp_radar.errors import require, unknown
-from exp_radar.results.code_versions import (
-    ESTIMATOR,
-    SIMULATION,
-    Likeness,
-    Version,
-    plugin_descriptions,
-)
+from exp_radar.results.code_versions import ESTIMATOR, SIMULATION, Version, plugin_descriptions
 from exp_radar.results.folders import entries, faults, read_folder, study_folders
 from exp_radar.results.series import Series
 
@@ -109,9 +103,9 @@ def _in_several_versions(studies: list[StoredStudy]) -> list[str]:
     for series in (series for study in studies for series in study.current):
         for part, plugin in _plugins(series).items():
             version = series.code[part]
-            if part not in series.older_code and not version.likeness(
-                first.setdefault(plugin, version)
-            ):
+            if part in series.older_code:
+                continue
+            if version.is_other_code(first.setdefault(plugin, version)):
                 differing.add(plugin[-1])
     return sorted(differing)
 
@@ -143,18 +137,34 @@ def _study(name: str, stored: list[Series], problems: list[str]) -> StoredStudy:
 
 def _with_older_code(stored: list[Series]) -> list[Series]:
     """Built-ins are judged by this release, and a user's plugin by the study's last run of it."""
-    newest: dict[Any, Version] = {}
+    runs: dict[Any, list[Series]] = defaultdict(list)
     for series in stored:
-        newest |= {plugin: series.code[part] for part, plugin in _plugins(series).items()}
+        for plugin in _plugins(series).values():
+            runs[plugin].append(series)
     changes, marked = last_changes(stored), []
     for series in stored:
         older = {part for part, version in series.code.items() if version.is_outdated}
         older.update(changed_since_checked(series, changes))
         for part, plugin in _plugins(series).items():
-            if series.code[part].likeness(newest[plugin]) is Likeness.OTHER:
+            if _is_older(series.code[part], part, runs[plugin]):
                 older.add(part)
         marked.append(replace(series, older_code=tuple(sorted(older))))
     return marked
+
+
+def _is_older(version: Version, part: str, runs: list[Series]) -> bool:
+    """`runs` are the series of this plugin, the newest last."""
+    newest = runs[-1].code[part]
+    if version.is_other_code(newest):
+        return True
+    if version.reach or not version.files or version.has_files_of(newest.files):
+        return False
+    # Release 0.1's digest misses code such as `__init__`. Its files count as edited, unless a
+    # series that began with them has passed the spot check under the newest code.
+    return not any(
+        series.code[part].reach == newest.reach != "" and version.has_files_of(series.sources)
+        for series in runs
+    )
 
 
 def _plugins(series: Series) -> dict[str, Any]:

@@ -17,13 +17,14 @@ from exp_radar.frontend.observation import Observation
 from exp_radar.study import failures
 from exp_radar.study.failures import AbandonedError
 from exp_radar.study.parcels import Parcel, pickled
-from exp_radar.study.trials import Attempts
+from exp_radar.study.trials import Attempts, attempt, warm_up
 
 log = logging.getLogger(__name__)
 
 #: Added to the time limit for loading a plugin, and for a built-in's compilation.
 SETUP_SECONDS = 600
 _CRASHES_TO_JUDGE_BY = 5
+_EXIT_SECONDS = 5
 
 
 @dataclass(frozen=True)
@@ -51,7 +52,8 @@ class Guard:
     def __init__(self) -> None:
         self._process: subprocess.Popen[bytes] | None = None
         self._opened: dict[str, str] = {}
-        self._warm: set[tuple[str, str]] = set()
+        #: The configuration for which each estimator was last warmed up.
+        self._warm: dict[str, str] = {}
 
     def attempt(self, job: Assignment, observations: Observation, numbers: range) -> Attempts:
         """As `trials.attempt`. A batch that crashes or runs late is tried again trial by trial."""
@@ -84,17 +86,23 @@ class Guard:
 
     def close(self) -> None:
         if process := self._process:
+            # Given the end of its input it exits by itself, and so flushes the plugin's files.
+            with suppress(OSError, subprocess.TimeoutExpired):
+                assert process.stdin
+                process.stdin.close()
+                process.wait(_EXIT_SECONDS)
             _kill(process)
             with suppress(OSError):
                 process.__exit__(None, None, None)
-        self._process, self._opened, self._warm = None, {}, set()
+        self._process, self._opened, self._warm = None, {}, {}
 
     def _answer(self, job: Assignment, piece: Observation) -> Attempts:
         """SIGKILL comes from the system or an operator, and is not the method's failure."""
         for is_last_try in (False, True):
             try:
                 self._prepare(job, piece)
-                return self._ask((job.parcel.name, piece, job.n_targets), job.time_limit_s)
+                request = attempt, job.parcel.name, piece, job.n_targets
+                return self._ask(request, job.time_limit_s)
             except _EndedError as ended:
                 if ended.code != -getattr(signal, "SIGKILL", 9):
                     raise
@@ -114,9 +122,10 @@ class Guard:
                 cause = "ran out of time" if ended.code is None else failures.crashed(ended.code)
                 raise AbandonedError(f"{cause} as it was loaded and set up") from None
             self._opened[parcel.name] = parcel.key
-        if (parcel.key, job.configuration) not in self._warm:
-            self._ask((parcel.name, piece[:1], job.n_targets), limit if job.is_users else patient)
-            self._warm.add((parcel.key, job.configuration))
+        if self._warm.get(parcel.name) != parcel.key + job.configuration:
+            request = warm_up, parcel.name, piece[:1], job.n_targets
+            self._ask(request, limit if job.is_users else patient)
+            self._warm[parcel.name] = parcel.key + job.configuration
 
     def _ask(self, request: Any, seconds: float | None) -> Any:
         process = self._process = self._process or _start()

@@ -12,7 +12,7 @@ from exp_radar.estimation.base import Estimator
 from exp_radar.study.failures import AbandonedError
 from exp_radar.study.lifetime import die_with_parent
 from exp_radar.study.parcels import Parcel
-from exp_radar.study.trials import attempt, set_up
+from exp_radar.study.trials import set_up
 
 
 def main(parent: int) -> None:
@@ -40,8 +40,8 @@ def _answer(request: Any, estimators: dict[str, Estimator]) -> Any:
         estimators[request.name] = set_up(request.open())
         threadpool_limits(1)  # now that its libraries are loaded
         return None
-    name, observations, n_targets = request
-    return attempt(estimators[name], observations, n_targets)
+    action, name, observations, n_targets = request
+    return action(estimators[name], observations, n_targets)
 
 
 if __name__ == "__main__":

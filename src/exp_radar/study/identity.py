@@ -21,7 +21,7 @@ from exp_radar.study.source_files import is_built_in
 #: The digest that code had before it ran, by the one that it has after.
 _before_running: dict[str, str] = {}
 #: Likewise taken before the code ran.
-_first_digests: dict[str, str] = {}
+_first_digests: dict[tuple[str, str], str] = {}
 
 
 def describe(plugin: object) -> dict[str, Any]:
@@ -60,9 +60,10 @@ def version(plugin: object) -> Version:
 def first_digest(plugin: object) -> str:
     """The digest by which release 0.1 knew a user's plugin."""
     kind = type(plugin)
-    if (reach := _as_before_running(_reach_digest(kind))) not in _first_digests:
-        _first_digests[reach] = LiveCode(kind, source_files.is_outside_site_packages).digest
-    return _first_digests[reach]
+    key = f"{kind.__module__}.{kind.__qualname__}", _as_before_running(_reach_digest(kind))
+    if key not in _first_digests:
+        _first_digests[key] = LiveCode(kind, source_files.is_outside_site_packages).digest
+    return _first_digests[key]
 
 
 def sources(*plugins: object) -> dict[str, bytes]:

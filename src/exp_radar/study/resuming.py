@@ -9,7 +9,7 @@ from exp_radar.results.series import Series
 from exp_radar.results.store import changed_since_checked, last_changes, read_series
 from exp_radar.study import identity
 from exp_radar.study.definition import Study
-from exp_radar.study.spot_check import Recompute, differences
+from exp_radar.study.spot_check import Difference, Recompute, differences
 
 log = logging.getLogger(__name__)
 
@@ -37,12 +37,18 @@ class Resumption:
         is_only_likely = _likeness(best, self._fresh[name]) is Likeness.LIKELY
         return is_only_likely or bool(changed_since_checked(best, self._changes))
 
-    def check(self, names: list[str], recompute: Recompute, now: float) -> None:
-        """Move on from each series whose stored trials are not what the code gives now."""
+    def check(self, names: list[str], recompute: Recompute, now: float) -> dict[str, Difference]:
+        """Move on from each series whose stored trials are not what the code gives now.
+
+        Returns the estimators that now only fail. Their series stay as they are, so that a file
+        or a device that is missing today does not replace good rows with failures.
+        """
         series, is_first_round = self._study.series, True
+        broken: dict[str, Difference] = {}
         while names:
             found = differences({name: series[name] for name in names}, recompute)
-            for name in names:
+            broken |= {name: found.pop(name) for name in list(found) if found[name].broken_at}
+            for name in [name for name in names if name not in broken]:
                 changed = series[name].changed
                 if difference := found.get(name):
                     if is_first_round:
@@ -60,6 +66,7 @@ class Resumption:
                     changed = series[name].changed | changed
                 series[name] = replace(series[name], checked=now, changed=changed)
             names, is_first_round = [name for name in found if self._candidates[name]], False
+        return broken
 
     def _point_at_best(self, name: str) -> None:
         fresh = self._fresh[name]

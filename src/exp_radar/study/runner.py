@@ -110,7 +110,11 @@ class _Job:
             if self._resumption and to_check:
                 ids = [series.id for series in study.series.values()]
                 recompute = partial(self._recompute, dispatch, compute)
-                self._resumption.check(to_check, recompute, self._session.started)
+                broken = self._resumption.check(to_check, recompute, self._session.started)
+                for name, difference in broken.items():
+                    assert difference.broken_at
+                    reason = f"no longer works: {difference.description}"
+                    self.tally.abandoned[name] = Abandonment(reason, *difference.broken_at)
                 if ids != [series.id for series in study.series.values()]:
                     gaps = self._gaps()
             self._settle(gaps)

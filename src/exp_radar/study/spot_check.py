@@ -31,6 +31,8 @@ _NUDGES_DB = (1e-11, -1e-11, 3e-11)
 class Difference:
     part: str
     description: str
+    #: Where the estimator now fails in every trial tried, one that it once solved.
+    broken_at: Spot | None = None
 
 
 def differences(stored: Mapping[str, Series], recompute: Recompute) -> dict[str, Difference]:
@@ -54,7 +56,11 @@ def differences(stored: Mapping[str, Series], recompute: Recompute) -> dict[str,
         scatter = max((_distance_deg(row, repeat) for repeat in repeats), default=0.0)
         if _distance_deg(old[spot, name], row) > 10 * scatter:
             change = _estimate_difference(old[spot, name], row)
-            found.setdefault(name, Difference(ESTIMATOR, f"{_named(spot)} {change}"))
+            is_broken = all(new[own].failed[0] for own in new if own[1] == name)
+            difference = Difference(
+                ESTIMATOR, f"{_named(spot)} {change}", spot if is_broken else None
+            )
+            found.setdefault(name, difference)
         else:
             unsteady.add((spot, name))
     for name in {name for _, name in unsteady} - {name for _, name in new.keys() - unsteady}:

@@ -1,6 +1,7 @@
 """Run an estimator on a batch of trials, and score its answers."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, fields
 from time import perf_counter
 
@@ -53,6 +54,16 @@ def set_up(estimator: Estimator) -> Estimator:
         return ready(estimator)
     except InputError as error:
         raise AbandonedError(f"could not be set up ({error})") from None
+
+
+def warm_up(estimator: Estimator, trial: Observation, n_targets: int) -> None:
+    """Keep compilation and imports out of the timings.
+
+    A plugin may prepare for its radar in `skip_reason`, which the study asked only of a copy.
+    """
+    with suppress(Exception):
+        estimator.skip_reason(trial.radar, n_targets)
+    attempt(estimator, trial, n_targets)
 
 
 def attempt(estimator: Estimator, observations: Observation, n_targets: int) -> Attempts:

@@ -18,7 +18,7 @@ from exp_radar.study.bounds import bound
 from exp_radar.study.failures import AbandonedError
 from exp_radar.study.guard import Assignment, Guard
 from exp_radar.study.parcels import Parcel
-from exp_radar.study.trials import Attempts, attempt, score, set_up
+from exp_radar.study.trials import Attempts, attempt, score, set_up, warm_up
 
 
 @dataclass(frozen=True)
@@ -52,7 +52,8 @@ class _Bench:
     folder: Path = field(default_factory=Path.cwd)
     guard: Guard = field(default_factory=Guard)
     opened: dict[str, tuple[str, Any]] = field(default_factory=dict)
-    warm: set[tuple[str, str]] = field(default_factory=set)
+    #: The configuration for which each estimator was last warmed up.
+    warm: dict[str, str] = field(default_factory=dict)
 
     def open(self, parcel: Parcel, prepare: Callable[[Any], Any] = lambda thing: thing) -> Any:
         if parcel.name not in self.opened or self.opened[parcel.name][0] != parcel.key:
@@ -65,10 +66,9 @@ class _Bench:
         estimator, trials = self.open(job.parcel, set_up), chunk.trials
         place = f"in trials {trials[0]} to {trials[-1]} at {chunk.snr_db:g} dB"
         with witnessed(f"{job.parcel.name}, {place}"):
-            # Keep compilation and imports out of the timings.
-            if (job.parcel.key, job.configuration) not in self.warm:
-                attempt(estimator, observations[:1], job.n_targets)
-                self.warm.add((job.parcel.key, job.configuration))
+            if self.warm.get(job.parcel.name) != job.parcel.key + job.configuration:
+                warm_up(estimator, observations[:1], job.n_targets)
+                self.warm[job.parcel.name] = job.parcel.key + job.configuration
             return attempt(estimator, observations, job.n_targets)
 
 
