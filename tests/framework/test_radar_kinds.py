@@ -155,7 +155,15 @@ def test_check_tries_a_plugin_on_the_radar_that_is_given(cli):
     folder = write_estimator("assert observation.radar.n_tx > 1, 'no transmitters'")
     assert "1 of 1 plugins" in cli("check", *folder, "mine").out
     assert "1 of 1 plugins" in cli("check", *folder, "mine", *MONOSTATIC.split()).out
-    assert "FAIL estimator=mine" in cli("check", *folder, "mine", *PASSIVE.split(), code=1).out
+    assert "FAIL estimator=mine" in cli("check", *folder, *PASSIVE.split()[:2], code=1).out
+
+
+def test_one_receiver_leaves_the_transmit_array_to_every_method(cli):
+    methods = "estimator=[esprit,unitary_esprit,propagator,polyphase,music,ml]"
+    cli("run", *QUICK, methods, "radar.geometry=monostatic", "radar.n_rx=1", "snr_db=20")
+    table = cli.csv()
+    assert len(table) == 6
+    assert (table.rmse_deg < 4 * table.crb_deg).all()
 
 
 def test_the_learned_example_trains_on_other_trials_and_is_compared(cli):

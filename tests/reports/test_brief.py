@@ -35,6 +35,13 @@ def test_a_long_sweep_says_each_thing_once(cli, monkeypatch):
     ]
 
 
+def test_unrelated_studies_are_not_taken_for_a_sweep(cli):
+    sweep = "experiment=monostatic,planar,orthogonal,passive", "estimator=[capon,music,ml]"
+    lines = cli("run", "-m", *sweep, "trials=2", "snr_db=[0,10]", "track=false").out.splitlines()
+    assert any(line.startswith("SNR (dB)") for line in lines)
+    assert "DDMA" not in " ".join(lines)
+
+
 def test_a_caveat_of_what_is_left_out_stays_visible(runs):
     stored = read_study(runs, "pulses").current
     results = Results.of([(s, s.curve([0])) for s in stored if s.settings["radar.n_pulses"] == 80])

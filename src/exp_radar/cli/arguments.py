@@ -15,7 +15,7 @@ class _Parser(ArgumentParser):
 
 def parse(argv: Sequence[str]) -> Namespace:
     parser = _Parser(
-        prog="exp-radar", description="Compare angle estimators for slow-time MIMO radar."
+        prog="exp-radar", description="Compare angle estimators for MIMO radars and passive arrays."
     )
     parser.add_argument("--version", action="store_true", help="print the version")
     commands = parser.add_subparsers(dest="command", metavar="COMMAND")
@@ -161,8 +161,13 @@ def _estimate(parser: ArgumentParser) -> None:
     )
 
 
-def _ui(parser: ArgumentParser) -> None:
+def _track(parser: ArgumentParser) -> None:
     _stored(parser)
+    _config_dir(parser)
+
+
+def _ui(parser: ArgumentParser) -> None:
+    _track(parser)
     parser.add_argument(
         "--port", type=int, default=5000, metavar="N", help="default: 5000; 0 picks a free one"
     )
@@ -205,6 +210,6 @@ _COMMANDS = {
         _named_config,
     ),
     "replay": ("Rebuild one trial of a run in this process, with tracebacks.", _replay),
-    "track": ("Bring MLflow up to date with the stored trials, or rebuild it.", _stored),
+    "track": ("Bring MLflow up to date with the stored trials, or rebuild it.", _track),
     "delete": ("Remove a study's trials, reports and MLflow runs.", _delete),
 }

@@ -59,9 +59,11 @@ def _selections(arguments: Namespace) -> list[tuple[str, list[str]]]:
         for group in catalog.PLUGIN_GROUPS
         if any(key_of(o).split(".")[0] == group for o in overrides)
     ]
-    if touched and not names:
-        return [(group, overrides) for group in touched]
+    chosen = [] if names else [(group, overrides) for group in touched]
     own = catalog.user_folder(arguments.config_dir)
+    # A signal and a code also describe the radar on which the folder's plugins are to work.
+    if chosen and not (own and set(touched) <= {"signal", "code"}):
+        return chosen
     folders = [folder for folder in (own, catalog.BUILT_IN) if folder]
     offered = [
         (group, name)
@@ -72,7 +74,11 @@ def _selections(arguments: Namespace) -> list[tuple[str, list[str]]]:
     for name in set(names) - {name for _, name in offered}:
         raise unknown("plugin", name, {name for _, name in offered})
     wanted = [(group, name) for group, name in offered if name in names or not names]
-    return [(group, [f"{group}={literal(name)}", *overrides]) for group, name in wanted]
+    return chosen + [
+        (group, [f"{group}={literal(name)}", *overrides])
+        for group, name in wanted
+        if names or group not in touched
+    ]
 
 
 def _is_override(argument: str) -> bool:

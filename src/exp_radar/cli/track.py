@@ -24,8 +24,8 @@ def main(arguments: Namespace) -> int:
 
 
 def users_metrics(arguments: Namespace) -> list[NamedMetric]:
-    if not (config_dir := getattr(arguments, "config_dir", None)):
+    if not arguments.config_dir:
         return []
     from exp_radar.config.metric_files import find_metrics  # Hydra is slow to import
 
-    return find_metrics(config_dir)
+    return find_metrics(arguments.config_dir)

@@ -29,6 +29,8 @@ class SnapshotEstimator(BatchEstimator):
     def skip_reason(self, radar: Radar, n_targets: int) -> str | None:
         if self._kind and radar.is_planar:
             return "needs linear arrays"
+        if self._kind and (reason := requirements.doa_from_receivers(radar)):
+            return reason
         array = self._array(radar)
         n_snapshots = radar.n_snapshots * array.n_windows
         return (

@@ -20,6 +20,13 @@ def separable_channels(radar: Radar) -> str | None:
     return None
 
 
+def doa_from_receivers(radar: Radar) -> str | None:
+    """For a method that fits DOD and DOA apart, since a monostatic radar scores its DOA."""
+    if radar.geometry == "monostatic" and radar.n_rx == 1:
+        return "takes its DOA from the receivers alone, and needs two or more"
+    return None
+
+
 def at_most(most: int, n_targets: int, rule: str) -> str | None:
     if n_targets > most:
         return f"finds at most {max(most, 0)} targets with this radar ({rule}), not {n_targets}"

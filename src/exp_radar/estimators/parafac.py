@@ -40,7 +40,11 @@ class Parafac(BatchEstimator):
     def skip_reason(self, radar: Radar, n_targets: int) -> str | None:
         most = cp.max_rank((radar.n_tx, radar.n_rx, radar.n_snapshots))
         rule = "the middle one of n_tx, n_rx and snapshots, or 1 if any is 1"
-        return requirements.separable_channels(radar) or requirements.at_most(most, n_targets, rule)
+        return (
+            requirements.doa_from_receivers(radar)
+            or requirements.separable_channels(radar)
+            or requirements.at_most(most, n_targets, rule)
+        )
 
     @property
     def _stopping(self) -> cp.Stopping:

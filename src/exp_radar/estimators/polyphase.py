@@ -36,6 +36,8 @@ class Polyphase(BatchEstimator):
     needs_pulses = True
 
     def skip_reason(self, radar: Radar, n_targets: int) -> str | None:
+        if reason := requirements.doa_from_receivers(radar):
+            return reason
         folding = _fold_code(radar.code_matrix)
         if folding is None:
             return f"needs a code that repeats at least twice in {radar.n_pulses} pulses"

@@ -138,7 +138,9 @@ def _along_sweep(results: Results, style: Style) -> list[Panel]:
     """Where a table for each setting takes too long, the settings stand side by side."""
     keys = [key for key in varying_axes(results) if key != "snr_db"]
     keys += ["study"] * (results.frame.study.nunique() > 1)
-    return split(results, keys[:1], style=style) if keys else []
+    panels = split(results, keys[:1], style=style) if keys else []
+    # Unrelated studies differ in many keys, and are the steps of none.
+    return panels if all(len(panel.values(panel.x)) > 1 for panel in panels) else []
 
 
 def _thinned(table: Table) -> Table:

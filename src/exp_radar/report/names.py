@@ -63,6 +63,10 @@ QUANTITIES = {
     "cumulative_share": "Cumulative probability",
     "ms_per_trial": "Time per trial (ms)",
     "trial": "Trial",
+    "spectrum_db": "Normalised spectrum (dB)",
+    "iteration": "Iteration",
+    "residual": "Squared residual / data energy",
+    "truth": "Truth",
 }
 
 KEYS = {

@@ -15,12 +15,6 @@ from exp_radar.report.methods import Look
 from exp_radar.report.scales import Scale, tick_at
 from exp_radar.report.styles import Style
 
-_TITLES = {
-    "spectrum_db": "Normalised spectrum (dB)",
-    "iteration": "Iteration",
-    "residual": "Squared residual / data energy",
-    "truth": "Truth",
-}
 #: How far below its peak a spectrum is shown, as a curve and as a map.
 _CURVE_RANGE_DB, _MAP_RANGE_DB = 80, 40
 _MOST_MARKERS = 12
@@ -37,7 +31,7 @@ class TrialPictures:
         self, style: Style, methods: list[str], axes_deg: Mapping[str, Array], truth_deg: Array
     ) -> None:
         planar = names.PLANAR if "elevation_deg" in axes_deg else {}
-        self._style = style.with_defaults(_TITLES | planar)
+        self._style = style.with_defaults(planar)
         self._looks = style.looks(methods)
         self._axes_deg, self._truth_deg = axes_deg, truth_deg
 
