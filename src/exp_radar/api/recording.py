@@ -1,6 +1,6 @@
 """Estimate the targets in a recording."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal
 
@@ -24,6 +24,7 @@ def estimate_capture(
     targets: int | Literal["auto"] = "auto",
     max_targets: int = 6,
     dynamic_range_db: float = 20.0,
+    array_error: float = 0.3,
     range_bin: int | None = None,
     waveform: Literal["fmcw", "pulse"] | None = None,
     false_alarm: float = 1e-6,
@@ -32,12 +33,15 @@ def estimate_capture(
     calibration: str | Path | ArrayLike | None = None,
     plot: str | Path | None = None,
     config_dir: str | Path | None = None,
+    on_frame: Callable[[pd.DataFrame], None] | None = None,
     **settings: Any,
 ) -> pd.DataFrame:
     """The targets in a file or an array, one per row, as `exp-radar estimate` gives them.
 
     The arguments are that command's flags (docs/recordings.md). `overrides` and `settings` choose
     the radar, the code and the estimator as in `run_study`; the estimator is `ml` by default.
+    `on_frame` is given each frame's rows as they are found. They are then not kept, and the table
+    returned is empty.
     """
     options = Options(
         var=var,
@@ -51,6 +55,7 @@ def estimate_capture(
         targets=targets,
         max_targets=max_targets,
         dynamic_range_db=dynamic_range_db,
+        array_error=array_error,
         plot=plot,
     )
 
@@ -61,7 +66,14 @@ def estimate_capture(
         return config
 
     with open_recording(source, options, configure) as recording:
-        return find_targets(recording, options)
+        tables = []
+        for table in find_targets(recording, options):
+            if on_frame:
+                on_frame(table)
+                tables = [table[:0]]
+            else:
+                tables.append(table)
+    return pd.concat(tables, ignore_index=True)
 
 
 def _unless_replaced(

@@ -141,6 +141,12 @@ def _estimate(parser: ArgumentParser) -> None:
         metavar="DB",
         help="auto ignores what is this much weaker than a cell's strongest (default: 20)",
     )
+    add(
+        "--array-error",
+        type=float,
+        metavar="RMS",
+        help="relative error of an element's gain that auto allows for; 0 is exact (default: 0.3)",
+    )
     add("--range-bin", type=int, metavar="N", help="this range cell only, with no detection")
     add("--waveform", choices=["fmcw", "pulse"], help="range FFT (default) or matched filter")
     add("--false-alarm", type=float, metavar="P", help="CFAR's rate per map cell (default: 1e-6)")

@@ -31,6 +31,7 @@ class Options:
     targets: int | Literal["auto"]
     max_targets: int
     dynamic_range_db: float
+    array_error: float
     plot: str | Path | None
 
     def __post_init__(self) -> None:
@@ -42,6 +43,7 @@ class Options:
             limits.check_count("--targets", self.targets, limits.TARGETS)
         limits.check_count("--max-targets", self.max_targets, limits.TARGETS)
         require(self.dynamic_range_db > 0, "--dynamic-range-db must be above 0")
+        require(0 <= self.array_error <= 1, "--array-error must lie between 0 and 1")
         require(1e-15 <= self.false_alarm <= 0.5, "--false-alarm must lie between 1e-15 and 0.5")
         require(self.steering_sign in (-1, 1), "--steering-sign must be -1 or 1")
         require(self.waveform in (None, "fmcw", "pulse"), "--waveform must be fmcw or pulse")

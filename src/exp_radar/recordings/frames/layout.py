@@ -84,10 +84,7 @@ class Frames:
         return not (self.has("iq") or np.iscomplexobj(corner))
 
     def __iter__(self) -> Iterator[tuple[int, Array]]:
-        """Each frame as (tx, rx, pulse, sample or range): complex, or real for a real ADC.
-
-        The values are scaled by a power of two to about 1; nothing reported depends on their unit.
-        """
+        """Each frame as (tx, rx, pulse, sample or range): complex, or real for a real ADC."""
         any_data = False
         order = [self.names.index(axis) for axis in AXES if self.has(axis)]
         order += [index for index, name in enumerate(self.names) if name is None]
@@ -114,7 +111,6 @@ class Frames:
         values = raw.astype(complex if is_complex else float)
         if raw.dtype.kind == "u":
             values -= 2 ** np.round(np.log2(values.mean()))  # offset binary, about mid-scale
-        values *= 2.0 ** -np.frexp(np.abs(values).max())[1]
         if self.has("iq"):
             require(not is_complex, "the array is already complex, so it can have no iq axis")
             return values[..., 0] + 1j * values[..., 1]

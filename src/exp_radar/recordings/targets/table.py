@@ -1,5 +1,6 @@
 """The targets of every frame, one to a row."""
 
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -20,7 +21,7 @@ COLUMNS = [
 ]  # fmt: skip
 
 
-def find_targets(recording: Recording, options: Options) -> pd.DataFrame:
+def find_targets(recording: Recording, options: Options) -> Iterator[pd.DataFrame]:
     frames, radar, range_bin = recording.frames, recording.radar, options.range_bin
     is_cube = frames.has("sample") or frames.has("range")
     require(is_cube or range_bin is None, "--range-bin needs a sample or range axis")
@@ -35,6 +36,7 @@ def find_targets(recording: Recording, options: Options) -> pd.DataFrame:
     )
     records, first_map = [], None
     for index, frame in frames:
+        frame = frame * 2.0 ** -np.frexp(np.abs(frame).max())[1]
         nearest = 0 if np.iscomplexobj(frame) else 2  # a real ADC's offset fills two bins
         restored = Observation(radar, restored=frame[..., 0]) if recording.is_restored else None
         frame = restored.channels[..., None] if restored else ranging.compress(frame)
@@ -61,7 +63,7 @@ def find_targets(recording: Recording, options: Options) -> pd.DataFrame:
 
         index, power_map, doppler = first_map
         plot_recording(Path(options.plot), power_map, doppler, table[table.frame == index], radar)
-    return table.astype({"frame": int, "range_bin": "Int64"})
+    yield table.astype({"frame": int, "range_bin": "Int64"})
 
 
 def _detect(cube: Cube, ranging: Ranging, false_alarm: float, solver: CellSolver) -> list[int]:
