@@ -158,11 +158,12 @@ def test_check_tries_a_plugin_on_the_radar_that_is_given(cli):
     assert "FAIL estimator=mine" in cli("check", *folder, *PASSIVE.split()[:2], code=1).out
 
 
-def test_one_receiver_leaves_the_transmit_array_to_every_method(cli):
-    methods = "estimator=[esprit,unitary_esprit,propagator,polyphase,music,ml]"
-    cli("run", *QUICK, methods, "radar.geometry=monostatic", "radar.n_rx=1", "snr_db=20")
+def test_one_receiver_skips_the_methods_that_cannot_use_the_transmit_array(cli):
+    methods = "estimator=[esprit,unitary_esprit,propagator,parafac,polyphase,music,ml]"
+    radar = "radar.geometry=monostatic", "radar.n_rx=1"
+    assert cli("run", *QUICK, methods, *radar, "snr_db=20").err.count("receivers alone") == 5
     table = cli.csv()
-    assert len(table) == 6
+    assert table.estimator.tolist() == ["music", "ml"]
     assert (table.rmse_deg < 4 * table.crb_deg).all()
 
 

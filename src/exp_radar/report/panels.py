@@ -80,10 +80,8 @@ class Panel:
     def heading(self) -> Text:
         """The settings as they are printed."""
         unused = ("code",) if (self.frame.signal == "orthogonal").all() else ()
-        phrases = [
-            self.style.phrase(key, value) for key, value in self.settings if key not in unused
-        ]
-        return Text(", ").join(phrases)
+        used = [(key, value) for key, value in self.settings if key not in unused]
+        return Text(", ").join(self.style.phrase(key, value) for key, value in used)
 
     def hue_label(self, value: Any) -> Text:
         return _hue_label(self.style, str(self.hue), value)

@@ -243,10 +243,8 @@ class Series:
         return self.folder / _point_name(snr_db)
 
     def _chunks(self, snr_db: float) -> list[tuple[Path, range]]:
-        paths = sorted(self._point(snr_db).glob("*.parquet"))
-        return [
-            (path, held) for path in paths if (held := chunks.trials_of(path)) and path.is_file()
-        ]
+        paths = sorted(filter(Path.is_file, self._point(snr_db).glob("*.parquet")))
+        return [(path, held) for path in paths if (held := chunks.trials_of(path))]
 
     def _set_aside(self, path: Path) -> None:
         if path.exists():
