@@ -8,6 +8,7 @@ defaults:
   - estimator:
       [beamformer, music, esprit, unitary_esprit, propagator, parafac, masked_parafac, polyphase, ml]
   - metric: [none]
+  - board: null  # for recordings
   - experiment: null
   - override hydra/job_logging: none
   - override hydra/hydra_logging: none

@@ -8,7 +8,7 @@ from exp_radar import limits
 from exp_radar.errors import InputError, require
 
 PLUGIN_GROUPS = ("estimator", "scenario", "code", "noise", "hardware", "signal", "metric")
-GROUPS = ("experiment", *PLUGIN_GROUPS)
+GROUPS = ("experiment", *PLUGIN_GROUPS, "board")
 #: Groups from which several can be chosen at once; each file nests its content under a name.
 LIST_GROUPS = ("estimator", "hardware", "metric")
 
@@ -43,7 +43,7 @@ def user_folder(config_dir: str | Path | None) -> Path | None:
     return folder
 
 
-def read_text(path: Path) -> str:
+def read_text(path: Path, errors: str = "strict") -> str:
     """A config file's text, in any encoding that it marks, with plain newlines."""
     limits.check_count(f"the size of {path} in bytes", path.stat().st_size, limits.CONFIG_BYTES, 0)
     raw = path.read_bytes()
@@ -55,7 +55,7 @@ def read_text(path: Path) -> str:
     elif b"\0" in raw[:2]:
         encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
     try:
-        return raw.decode(encoding).replace("\r\n", "\n").replace("\r", "\n")
+        return raw.decode(encoding, errors).replace("\r\n", "\n").replace("\r", "\n")
     except UnicodeDecodeError as error:
         line = raw[: error.start].count(b"\n") + 1
         raise InputError(f"{path}, line {line}: not UTF-8 or UTF-16; save it as UTF-8") from None

@@ -6,6 +6,7 @@ from support import recording
 
 from exp_radar import Observation, Radar, estimate_capture
 from exp_radar.model.codes import Ddma
+from exp_radar.recordings.files.counts import as_numbers
 from exp_radar.recordings.files.opening import open_variable
 
 TDM = "code=tdm", "radar.tx_spacing=2"
@@ -83,7 +84,7 @@ def test_one_snapshot_of_a_long_array(cli):
 
 def read(name, variable):
     with open_variable(recording(f"mat/{name}.mat"), variable) as found:
-        return found.read((slice(None),) * len(found.shape))
+        return as_numbers(found.read((slice(None),) * len(found.shape)))
 
 
 def test_matlabs_axes_and_complex_numbers():

@@ -19,6 +19,8 @@ from exp_radar.recordings.targets.table import find_targets
 def estimate_capture(
     source: str | Path | ArrayLike,
     *overrides: str,
+    profile: str | Path | None = None,
+    swap_iq: bool = False,
     var: str | None = None,
     axes: str | Sequence[str] | None = None,
     targets: int | Literal["auto"] = "auto",
@@ -31,6 +33,7 @@ def estimate_capture(
     remove_static: bool = False,
     steering_sign: int = -1,
     calibration: str | Path | ArrayLike | None = None,
+    calibration_var: str | None = None,
     plot: str | Path | None = None,
     config_dir: str | Path | None = None,
     on_frame: Callable[[pd.DataFrame], None] | None = None,
@@ -38,16 +41,20 @@ def estimate_capture(
 ) -> pd.DataFrame:
     """The targets in a file or an array, one per row, as `exp-radar estimate` gives them.
 
-    The arguments are that command's flags (docs/recordings.md). `overrides` and `settings` choose
-    the radar, the code and the estimator as in `run_study`; the estimator is `ml` by default.
+    The arguments are that command's flags (docs/recordings.md, docs/boards.md). `overrides` and
+    `settings` choose the board, the radar, the code and the estimator as in `run_study`; the
+    estimator is `ml` by default.
     `on_frame` is given each frame's rows as they are found. They are then not kept, and the table
     returned is empty.
     """
     options = Options(
+        profile=profile,
+        swap_iq=swap_iq,
         var=var,
         axes=axes,
         waveform=waveform,
         calibration=calibration,
+        calibration_var=calibration_var,
         steering_sign=steering_sign,
         remove_static=remove_static,
         range_bin=range_bin,
@@ -65,7 +72,8 @@ def estimate_capture(
         require(not others, "a recording takes one value for each key; write a list as [a,b]")
         return config
 
-    with open_recording(source, options, configure) as recording:
+    names_code = "code" in {key.partition(".")[0] for key in (*settings, *map(key_of, overrides))}
+    with open_recording(source, options, configure, names_code) as recording:
         tables = []
         for table in find_targets(recording, options):
             if on_frame:

@@ -118,7 +118,9 @@ def _targets(text: str) -> int | str:
 
 
 def _estimate(parser: ArgumentParser) -> None:
-    parser.add_argument("file", type=Path, metavar="FILE", help=".npy, .npz, .mat or HDF5")
+    parser.add_argument(
+        "file", type=Path, metavar="FILE", help="a DCA1000 .bin, .npy, .npz, .mat or HDF5"
+    )
     _config(parser)
     parser.add_argument("--format", choices=["table", "json", "csv"], default="table")
     parser.add_argument(
@@ -126,6 +128,8 @@ def _estimate(parser: ArgumentParser) -> None:
     )
     # Flags left out take the defaults of `estimate_capture`.
     add = parser.add_argument_group("processing", argument_default=SUPPRESS).add_argument
+    add("--profile", type=Path, metavar="FILE", help="the board's .cfg (TI) or .json (Infineon)")
+    add("--swap-iq", action="store_true", help="exchange I and Q")
     add("--var", metavar="NAME", help="the variable, as in adc or capture.adc")
     add("--axes", metavar="A,B,…", help="in order, from tx, rx, pulse, sample, range, frame, iq")
     add("--targets", type=_targets, metavar="K|auto", help="targets per range cell (default: auto)")
@@ -158,6 +162,7 @@ def _estimate(parser: ArgumentParser) -> None:
         metavar="FILE",
         help="complex gains, (rx) or (tx, rx), to divide by",
     )
+    add("--calibration-var", metavar="NAME", help="the variable that holds those gains")
     add(
         "--plot",
         nargs="?",
@@ -210,7 +215,7 @@ _COMMANDS = {
     "report": ("Make tables and figures from stored trials.", _report),
     "estimate": ("Estimate the targets in a recording.", _estimate),
     "ui": ("Open the studies in MLflow's UI, on 127.0.0.1.", _ui),
-    "list": ("List the experiments and plugins.", _config_dir),
+    "list": ("List the experiments, plugins and boards.", _config_dir),
     "check": (
         "Run the contract suite on plugins: those named, else the folder's, else the built-ins.",
         _named_config,

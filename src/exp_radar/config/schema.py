@@ -14,6 +14,7 @@ from exp_radar.estimation.base import Estimator
 from exp_radar.frontend.separation import Window
 from exp_radar.metrics.metric import Metric, NamedMetric
 from exp_radar.metrics.summary import HEADLINES
+from exp_radar.model.board import Board
 from exp_radar.model.codes import Code
 from exp_radar.model.radar import Radar
 from exp_radar.simulation.hardware import Hardware
@@ -72,6 +73,7 @@ class Config:
     estimator: object = None
     hardware: object = None
     metric: object = None
+    board: object = None
     #: The name under which each group's plugin was chosen; not a key.
     choices: dict[str, str] = field(default_factory=dict, init=False)
     #: The command's working folder, which `hydra.job.chdir` may have left since; not a key.
@@ -112,6 +114,10 @@ class Config:
         open_sizes = {k: v for k, v in sizes.items() if f"{k[2:]}_positions" not in given}
         return call("radar", Radar, open_sizes | given | {"code": self.plugin("code")})
 
+    def build_board(self) -> Board:
+        require(not isinstance(self.board, str), f"choose board by its name, not as '{self.board}'")
+        return call("board", Board, {} if self.board is None else self.board)
+
     @property
     def window(self) -> Window:
         options = self.frontend
@@ -120,6 +126,11 @@ class Config:
         return call("frontend", _Frontend, options).window
 
     def build_study(self) -> Study:
+        require(
+            self.board is None,
+            "a board is for recordings; to simulate one, copy its positions to radar.tx_positions "
+            "and radar.rx_positions, with radar.geometry=monostatic",
+        )
         levels = self.snr_db if isinstance(self.snr_db, tuple) else (self.snr_db,)
         limits.check_count("the length of snr_db", len(levels), limits.SNR_POINTS)
         require(
@@ -193,7 +204,7 @@ def parse(tree: dict[str, Any], choices: Mapping[str, Any], origin: Path) -> Con
 def takes(key: str, target_of: Callable[[str], Any]) -> Takes:
     """What a dotted key takes. `target_of` gives the `_target_` of the node at a key, or None."""
     section, _, option = key.partition(".")
-    sections = {"radar": Radar, "frontend": _Frontend, "dask": _Dask}
+    sections = {"radar": Radar, "board": Board, "frontend": _Frontend, "dask": _Dask}
     if not option:
         return Takes.of_option(Config, key)
     if section in sections:

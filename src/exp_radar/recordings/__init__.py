@@ -1,1 +1,1 @@
-"""Recorded data, in its own order: `files` → `frames` → `detection` → `targets`."""
+"""Recorded data, in its own order: files and profiles → frames → detection → targets."""

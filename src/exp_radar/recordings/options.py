@@ -20,10 +20,13 @@ _PICTURES = (".png", ".pdf", ".svg")
 class Options:
     """The flags of `exp-radar estimate`, checked. `estimate_capture` holds their defaults."""
 
+    profile: str | Path | None
+    swap_iq: bool
     var: str | None
     axes: str | Sequence[str] | None
     waveform: Waveform | None
     calibration: str | Path | ArrayLike | None
+    calibration_var: str | None
     steering_sign: int
     remove_static: bool
     range_bin: int | None
@@ -45,6 +48,10 @@ class Options:
         require(self.dynamic_range_db > 0, "--dynamic-range-db must be above 0")
         require(0 <= self.array_error <= 1, "--array-error must lie between 0 and 1")
         require(1e-15 <= self.false_alarm <= 0.5, "--false-alarm must lie between 1e-15 and 0.5")
+        require(
+            self.calibration_var is None or isinstance(self.calibration, str | Path),
+            "--calibration-var needs --calibration FILE",
+        )
         require(self.steering_sign in (-1, 1), "--steering-sign must be -1 or 1")
         require(self.waveform in (None, "fmcw", "pulse"), "--waveform must be fmcw or pulse")
         require(

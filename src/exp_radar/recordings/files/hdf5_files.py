@@ -1,5 +1,6 @@
 """HDF5, and MATLAB's v7.3 files, which are HDF5 with the axes reversed."""
 
+from collections import deque
 from collections.abc import Iterator
 from typing import Any
 
@@ -7,18 +8,49 @@ import h5py
 import numpy as np
 
 from exp_radar import limits
-from exp_radar.recordings.files.variable import Variable, is_numeric
+from exp_radar.recordings.files.counts import is_numeric
+from exp_radar.recordings.files.variable import Variable
 
 
 def read_hdf5(file: Any) -> dict[str, Variable]:
-    variables = {}
-
-    def visit(name: str, node: Any) -> None:
-        if isinstance(node, h5py.Dataset) and node.shape and is_numeric(node.dtype):
-            variables[name] = Variable(node.shape, node.__getitem__)
-
-    file.visititems(visit)
+    """Links are followed, into other files too. Names of one array share one `Variable`."""
+    variables: dict[str, Variable] = {}
+    first_names = {file["/"].id: ""}
+    groups, second_names = deque([("", file)]), []
+    while groups:
+        prefix, group = groups.popleft()
+        for key in group:
+            name, node = f"{prefix}{key}", _follow(group, key)
+            if node is None:
+                link = group.get(key, getlink=True)
+                other_file = f"{link.filename}:" if isinstance(link, h5py.ExternalLink) else ""
+                variables[name] = Variable.broken_link(f"{other_file}{link.path}")
+            elif isinstance(node, h5py.Group):
+                # Each group is entered once, since links can run in circles.
+                first = first_names.setdefault(node.id, f"{name}/")
+                if first == f"{name}/":
+                    groups.append((first, node))
+                elif not name.startswith(first):
+                    second_names.append((f"{name}/", first))
+            elif isinstance(node, h5py.Dataset) and node.shape and is_numeric(node.dtype):
+                first = first_names.setdefault(node.id, name)
+                variables[name] = variables.get(first) or Variable(node.shape, node.__getitem__)
+    found = list(variables.items())
+    what = "the number of links to groups × arrays"
+    limits.check_count(what, len(second_names) * len(found), limits.ENTRIES, 0)
+    for second, first in second_names:
+        variables |= {second + n.removeprefix(first): v for n, v in found if n.startswith(first)}
     return variables
+
+
+def _follow(group: Any, key: str) -> Any:
+    """None for a link that leads nowhere, or to itself."""
+    if isinstance(group.get(key, getlink=True), h5py.HardLink):
+        return group[key]
+    try:
+        return group[key]
+    except (KeyError, RuntimeError, OSError):
+        return None
 
 
 def read_matlab_hdf5(file: Any) -> dict[str, Variable]:

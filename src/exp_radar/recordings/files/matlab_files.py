@@ -1,22 +1,26 @@
 """MATLAB files up to v7."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import partial
+from io import BytesIO
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from scipy.io import loadmat, whosmat
+from scipy.io.matlab import MatlabOpaque
 
 from exp_radar import limits
 from exp_radar.recordings.files.variable import Variable
 
 _NUMERIC = ("double", "single", "int", "uint")
+_HEADER_BYTES = 2**18  # more than SciPy unpacks to reach a name
 
 
 def read_matlab(path: Path) -> dict[str, Variable]:
     variables = {}
-    for name, shape, kind in whosmat(path, appendmat=False):
+    for name, shape, kind in _headers(path):
         if kind.startswith(_NUMERIC):
             size = np.dtype(kind).itemsize
             variables[name] = Variable.loaded_whole(name, shape, size, partial(_load, path, name))
@@ -27,12 +31,36 @@ def read_matlab(path: Path) -> dict[str, Variable]:
     return variables
 
 
+def _headers(path: Path) -> list[tuple[str, tuple[int, ...], str]]:
+    """Each variable's name, shape and class, less objects such as a `string` and their store."""
+    try:
+        headers = whosmat(path, appendmat=False)
+    except TypeError:  # SciPy stumbles on an object's header, so give it one variable at a time
+        headers = []
+        for start in _starts_of_variables(path):
+            with suppress(TypeError):
+                headers += whosmat(BytesIO(start))
+    return [header for header in headers if not header[0].startswith("__")]
+
+
+def _starts_of_variables(path: Path) -> Iterator[bytes]:
+    """For each variable of a v5 file, the first bytes of a file that holds only it."""
+    with path.open("rb") as file:
+        opening = file.read(128)
+        order: Literal["little", "big"] = "little" if opening.endswith(b"IM") else "big"
+        while tag := file.read(8):
+            size = int.from_bytes(tag[4:], order)
+            end = file.tell() + size
+            yield opening + tag + file.read(min(size, _HEADER_BYTES))
+            file.seek(end)
+
+
 def _load(path: Path, name: str) -> Any:
     return loadmat(path, appendmat=False, variable_names=[name])[name]
 
 
 def _contents(name: str, value: Any) -> Iterator[tuple[str, Variable]]:
-    if not isinstance(value, np.ndarray):
+    if not isinstance(value, np.ndarray) or isinstance(value, MatlabOpaque):
         return
     if value.dtype.kind in "iufc":
         yield name, Variable.in_memory(value)

@@ -11,7 +11,8 @@ from numpy.lib import format as npy
 
 from exp_radar.arrays import Array
 from exp_radar.errors import require
-from exp_radar.recordings.files.variable import Index, Variable, is_numeric
+from exp_radar.recordings.files.counts import is_numeric
+from exp_radar.recordings.files.variable import Index, Variable
 
 _MAPPED_BYTES = 2**23
 

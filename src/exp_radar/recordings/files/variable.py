@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from math import prod
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 
@@ -12,15 +12,24 @@ from exp_radar.arrays import Array
 
 Index: TypeAlias = tuple[slice, ...]
 
-_PART_NAMES = (("real", "imag"), ("re", "im"), ("r", "i"), ("i", "q"))
-
 
 @dataclass(frozen=True)
 class Variable:
-    """`read` takes one slice per axis."""
+    """`read` takes one slice per axis, and gives the values as they are stored."""
 
     shape: tuple[int, ...]
     read: Callable[[Index], Array]
+    #: Where a broken link was to lead. Its array may be the recording, so it cannot be passed over.
+    missing: str = ""
+
+    def __str__(self) -> str:
+        if self.missing:
+            return f"a broken link to {self.missing}"
+        return "×".join(map(str, self.shape))
+
+    @classmethod
+    def broken_link(cls, target: str) -> "Variable":
+        return cls((0,), np.empty(0).__getitem__, target)
 
     @classmethod
     def in_memory(cls, array: Array) -> "Variable":
@@ -41,21 +50,3 @@ class Variable:
             return loaded[0][index]
 
         return cls(shape, read)
-
-
-def is_numeric(dtype: np.dtype[Any]) -> bool:
-    return dtype.kind in "iufc" or _parts(dtype) is not None
-
-
-def as_numbers(array: Array) -> Array:
-    """Join the fields of a record of real and imaginary parts."""
-    parts = _parts(array.dtype)
-    return array[parts[0]] + 1j * array[parts[1]] if parts else array
-
-
-def _parts(dtype: np.dtype[Any]) -> tuple[str, str] | None:
-    names = {name.lower(): name for name in dtype.names or () if dtype[name].kind in "iuf"}
-    for real, imaginary in _PART_NAMES:
-        if names.keys() == {real, imaginary}:
-            return names[real], names[imaginary]
-    return None

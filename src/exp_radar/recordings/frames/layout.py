@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from math import prod
 
 import numpy as np
@@ -10,6 +11,7 @@ import numpy as np
 from exp_radar import limits
 from exp_radar.arrays import Array
 from exp_radar.errors import InputError, require, unknown
+from exp_radar.recordings.files.counts import as_numbers, as_samples
 from exp_radar.recordings.files.variable import Variable
 
 log = logging.getLogger(__name__)
@@ -23,6 +25,11 @@ class Frames:
 
     variable: Variable
     names: tuple[str | None, ...]
+    swap_iq: bool = False
+    #: ±1 for each receiver, which undoes the way that its antenna is fed.
+    rx_signs: Array | None = None
+    #: Frames to pass over, of which the user has been told.
+    skipped: frozenset[int] = frozenset()
 
     @classmethod
     def named(cls, variable: Variable, axes: Sequence[str], from_matlab: bool = False) -> "Frames":
@@ -77,29 +84,33 @@ class Frames:
     def size(self, axis: str) -> int:
         return self.variable.shape[self.names.index(axis)] if self.has(axis) else 1
 
-    @property
+    @cached_property
     def is_real(self) -> bool:
         """Whether a real ADC took the samples."""
         corner = self.variable.read((slice(0, 1),) * len(self.names))
-        return not (self.has("iq") or np.iscomplexobj(corner))
+        return not (self.has("iq") or np.iscomplexobj(as_numbers(corner)))
 
     def __iter__(self) -> Iterator[tuple[int, Array]]:
         """Each frame as (tx, rx, pulse, sample or range): complex, or real for a real ADC."""
-        any_data = False
+        any_data, notes = False, set[str]()
         order = [self.names.index(axis) for axis in AXES if self.has(axis)]
         order += [index for index, name in enumerate(self.names) if name is None]
         shape = [self.size(axis) for axis in ("tx", "rx", "pulse")]
         for frame in range(self.size("frame")):
+            if frame in self.skipped:
+                continue
             index = tuple(
                 slice(frame, frame + 1) if n == "frame" else slice(None) for n in self.names
             )
-            raw = self.variable.read(index).transpose(order).reshape(*shape, -1, self.size("iq"))
+            raw, note = as_samples(self.variable.read(index))
+            if note and note not in notes:
+                notes.add(note)
+                log.info("%s", note)
+            raw = raw.transpose(order).reshape(*shape, -1, self.size("iq"))
             if raw.any():
                 any_data = True
-                yield (
-                    frame,
-                    self._checked(raw, f"frame {frame}" if self.has("frame") else "the array"),
-                )
+                where = f"frame {frame}" if self.has("frame") else "the array"
+                yield frame, self._corrected(self._checked(raw, where))
             elif self.size("frame") > 1:
                 log.warning("skipping frame %d, which is all zeros", frame)
         require(any_data, "the array is all zeros")
@@ -109,8 +120,6 @@ class Frames:
         require(not bad, f"{where} holds {bad} NaN or infinite values")
         is_complex = np.iscomplexobj(raw)
         values = raw.astype(complex if is_complex else float)
-        if raw.dtype.kind == "u":
-            values -= 2 ** np.round(np.log2(values.mean()))  # offset binary, about mid-scale
         if self.has("iq"):
             require(not is_complex, "the array is already complex, so it can have no iq axis")
             return values[..., 0] + 1j * values[..., 1]
@@ -119,6 +128,12 @@ class Frames:
             "the array is real, which leaves each angle's sign open; name its iq or sample axis",
         )
         return values[..., 0]
+
+    def _corrected(self, frame: Array) -> Array:
+        if self.swap_iq:
+            require(np.iscomplexobj(frame), "--swap-iq needs complex samples, and these are real")
+            frame = frame.imag + 1j * frame.real
+        return frame if self.rx_signs is None else frame * self.rx_signs[:, None, None]
 
 
 def _spelt(shape: Sequence[int]) -> str:

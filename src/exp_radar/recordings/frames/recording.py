@@ -15,8 +15,8 @@ from exp_radar.recordings.options import Waveform
 class Recording:
     """The frames, the radar that made them, and the estimator chosen for them.
 
-    Seen from behind the radar, x points to the right, y ahead and z up. The azimuth (the DOA) is
-    positive towards +x, and the elevation towards +z.
+    The azimuth (the DOA) is positive towards the arrays' +x, and the elevation towards +z; y points
+    ahead. On a board, z is up, and x runs to the right as one faces the antennas.
     """
 
     #: I and Q are in order, offsets of the number format are gone, and a board's own signs too.
@@ -34,6 +34,8 @@ class Recording:
     range_bias_m: float = 0.0
     #: Who gave the code and its shifts. With "default", nobody did: they are assumed.
     code_source: Literal["default", "user", "profile"] = "default"
+    #: Whether a board gave the positions, so that +x is known to be the radar's own left.
+    has_board: bool = False
     #: A trial of signal=paper, whose frame is the restored tensor.
     is_restored: bool = False
 

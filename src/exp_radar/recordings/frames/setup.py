@@ -1,31 +1,33 @@
-"""Open a recording, and reconcile it with the configured radar."""
+"""Open a recording, and set up the radar that made it."""
 
 import logging
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, nullcontext
-from math import ceil
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
-from typing import TypeAlias
+from typing import Literal, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from exp_radar.arrays import Array
 from exp_radar.config.schema import Config
-from exp_radar.errors import InputError, require
+from exp_radar.errors import require
 from exp_radar.estimation.base import Estimator
 from exp_radar.model.codes import Ddma
-from exp_radar.model.radar import Radar
 from exp_radar.plugin import ready
 from exp_radar.recordings.files import saved_trial
-from exp_radar.recordings.files.opening import open_variable
-from exp_radar.recordings.files.variable import Variable
-from exp_radar.recordings.frames.layout import Frames
+from exp_radar.recordings.files.opening import format_of
+from exp_radar.recordings.frames.antennas import Antennas, filled_in
+from exp_radar.recordings.frames.calibration import channel_gains
 from exp_radar.recordings.frames.recording import Recording
+from exp_radar.recordings.frames.sizes import fit_radar
+from exp_radar.recordings.frames.sources import open_frames
+from exp_radar.recordings.frames.units import unit_slips
 from exp_radar.recordings.options import Options
+from exp_radar.recordings.profiles.opening import read_profile
+from exp_radar.recordings.profiles.profile import Profile
 
 log = logging.getLogger(__name__)
-
 
 #: Composes the user's config on top of the overrides that a file itself gives.
 Configure: TypeAlias = Callable[[Sequence[str]], Config]
@@ -33,50 +35,65 @@ Configure: TypeAlias = Callable[[Sequence[str]], Config]
 
 @contextmanager
 def open_recording(
-    source: str | Path | ArrayLike, options: Options, configure: Configure
+    source: str | Path | ArrayLike, options: Options, configure: Configure, names_code: bool
 ) -> Iterator[Recording]:
-    path = Path(source) if isinstance(source, str | Path) else None
-    var, axes = options.var, options.axes
-    if saved := path and saved_trial.description_of(path):
-        var = var or saved.variable
-        axes = axes or saved_trial.AXES.get(var)
-    names = axes.split(",") if isinstance(axes, str) else list(axes or ())
+    """`names_code` tells a user's `code=ddma` from the default, which a profile replaces."""
+    source = Path(source) if isinstance(source, str | Path) else np.asarray(source)
+    kind = format_of(source) if isinstance(source, Path) else "array"
+    saved = saved_trial.description_of(source) if isinstance(source, Path) and kind else None
+    if saved:
+        var = options.var or saved.variable
+        options = replace(options, var=var, axes=options.axes or saved_trial.AXES.get(var))
+    is_restored = bool(saved) and options.var == "restored"
+    profile = None if options.profile is None else read_profile(Path(options.profile))
     config = configure(saved.overrides if saved else ())
     require(
         config.choices["signal"] != "orthogonal",
         "recordings are of slow-time radars, and take no signal=orthogonal. Give such snapshots to "
         "an estimator from Python",
     )
-    require(path or np.asarray(source).dtype.kind in "iufc", "the capture must be a numeric array")
-    with (
-        open_variable(path, var, len(names) or None)
-        if path
-        else nullcontext(Variable.in_memory(np.asarray(source)))
-    ) as variable:
-        if names:
-            from_matlab = path is not None and path.suffix.lower() == ".mat"
-            frames = Frames.named(variable, names, from_matlab)
-        else:
-            frames = Frames.matching(variable, _layouts(config))
-        is_restored = bool(saved) and var == "restored"
-        radar = _fit_radar(config, frames, full_rate=is_restored)
-        gains = read_calibration(options.calibration, radar)
+    require(
+        not saved or (profile is None and config.board is None),
+        "a saved trial describes its own radar, and takes neither --profile nor a board",
+    )
+    has_own_code = bool(saved) or config.plugin("code") != Ddma()
+    code_source: Literal["default", "user", "profile"] = "user" if has_own_code else "default"
+    if profile and not (names_code or has_own_code):
+        code_source = "profile"
+    antennas = Antennas.of(config, profile)
+    config = filled_in(config, profile, antennas, names_code or has_own_code)
+
+    with open_frames(source, options, config, profile, antennas) as frames:
+        radar = fit_radar(config, frames, full_rate=is_restored)
+        gains = channel_gains(options, profile, antennas, radar)
         require(
             not is_restored or (gains is None and not options.remove_static),
             "a trial of signal=paper takes neither --calibration nor --remove-static",
         )
-        if frames.has("sample") and not (options.waveform or saved):
+        if frames.has("sample") and not (options.waveform or saved or profile):
             log.info("taking the samples as dechirped FMCW; for pulses, add --waveform pulse")
-        yield Recording(
-            frames,
+        recording = Recording(
+            replace(frames, swap_iq=options.swap_iq, rx_signs=antennas.rx_signs),
             radar,
             config.window,
             *_estimator(config),
             waveform=options.waveform or ("pulse" if saved else "fmcw"),
             gains=gains,
-            code_source="default" if radar.code == Ddma() and not saved else "user",
+            range_bias_m=_range_bias_m(profile),
+            code_source=code_source,
+            has_board=antennas.board.rx_positions is not None,
             is_restored=is_restored,
         )
+        for slip in () if saved else unit_slips(radar, recording.n_samples):
+            log.warning("%s", slip)
+        yield recording
+
+
+def _range_bias_m(profile: Profile | None) -> float:
+    if not (profile and profile.range_bias_m):
+        return 0.0
+    log.info("subtracting the profile's range bias, %g m", profile.range_bias_m)
+    return profile.range_bias_m
 
 
 def _estimator(config: Config) -> tuple[str, Estimator]:
@@ -84,76 +101,3 @@ def _estimator(config: Config) -> tuple[str, Estimator]:
     require(len(estimators) == 1, f"choose one estimator, not {len(estimators)}")
     ((name, estimator),) = estimators.items()
     return name, ready(estimator)
-
-
-def _layouts(config: Config) -> list[dict[str, int]]:
-    """The shapes that one cell of the configured radar can have."""
-    radar = config.build_radar(**_transmitters(config))
-    return [
-        {"rx": radar.n_rx, "pulse": radar.n_pulses},
-        {"tx": radar.n_tx, "rx": radar.n_rx, "pulse": radar.n_snapshots},
-    ]
-
-
-def _fit_radar(config: Config, frames: Frames, full_rate: bool) -> Radar:
-    """The radar, with the sizes that the config leaves open taken from the file.
-
-    With a tx axis, the pulse axis counts each transmitter's own samples unless `full_rate`.
-    """
-    n_tx, length = frames.size("tx"), frames.size("pulse")
-    sizes = {"n_rx": frames.size("rx"), "n_pulses": length}
-    if n_tx > 1:
-        sizes["n_tx"] = n_tx
-        if not full_rate:
-            sizes["n_pulses"] = ceil(length / config.plugin("code").channel_width(n_tx) - 1e-3)
-    assumed = _transmitters(config) or ({"n_tx": 1} if length == 1 or frames.has("tx") else {})
-    radar = config.build_radar(**assumed | sizes)
-    for name, size in sizes.items():
-        decimated = name == "n_pulses" and n_tx > 1 and not full_rate
-        require(
-            radar.n_snapshots == length if decimated else getattr(radar, name) == size,
-            f"the radar has {name}={getattr(radar, name)}, but the file has {size}; "
-            f"check --axes and radar.{name}",
-        )
-    require(
-        n_tx > 1 or np.linalg.matrix_rank(radar.code_matrix) == radar.n_tx,
-        f"{length} pulses cannot separate {radar.n_tx} transmitters; check --axes and radar.n_tx",
-    )
-    keys = config.radar if isinstance(config.radar, Mapping) else {"n_tx": radar.n_tx}
-    if not ("n_tx" in assumed | sizes or keys.get("n_tx") or keys.get("tx_positions")):
-        log.warning("taking the default of %d transmitters; set radar.n_tx", radar.n_tx)
-    code = config.choices["code"]
-    log.info(
-        "radar: %d tx, %d rx, %d pulses, code=%s", radar.n_tx, radar.n_rx, radar.n_pulses, code
-    )
-    if n_tx > 1 and length > 1 and code != "tdm" and not full_rate:
-        log.info("the tx channels are taken as sampled together; if they took turns, add code=tdm")
-    for note in radar.sector_notes():
-        log.info("%s", note)
-    return radar
-
-
-def read_calibration(source: str | Path | ArrayLike | None, radar: Radar) -> Array | None:
-    """Each channel's complex gain, as (1, rx) or (tx, rx)."""
-    if source is None:
-        return None
-    if isinstance(source, str | Path):
-        try:
-            with open_variable(Path(source), None) as variable:
-                source = variable.read((slice(None),) * len(variable.shape))
-        except InputError as error:
-            cause = str(error).replace("choose one with --var", "it must hold only the gains")
-            raise InputError(f"--calibration: {cause}") from None
-    gains = np.squeeze(np.asarray(source, dtype=complex))
-    require(
-        gains.shape in ((radar.n_rx,), (radar.n_tx, radar.n_rx)),
-        f"the calibration has shape {gains.shape}; it needs ({radar.n_rx},), one gain per "
-        f"receiver, or ({radar.n_tx}, {radar.n_rx}), one per channel",
-    )
-    require(np.isfinite(gains).all() and gains.all(), "the calibration holds a zero or a NaN")
-    return np.atleast_2d(gains)
-
-
-def _transmitters(config: Config) -> dict[str, int]:
-    offsets = getattr(config.plugin("code"), "offsets", None)
-    return {"n_tx": len(offsets)} if offsets and isinstance(config.radar, Mapping) else {}
