@@ -1,5 +1,6 @@
 """Hydra's config loader, extended. Every job is composed here, on a cluster's nodes too."""
 
+import pickle
 import re
 import warnings
 from dataclasses import replace
@@ -39,8 +40,16 @@ class Loader(ConfigLoaderImpl):
         super().__init__(search_path)
         self._folder = folder
         self._now = datetime.now()
+        #: Hydra composes each job again to check it and to launch it. Pickles are small and quick.
+        self._composed: dict[tuple[Any, ...], bytes] = {}
 
-    def load_configuration(self, *arguments: Any, **named: Any) -> DictConfig:
+    def __getstate__(self) -> dict[str, Any]:
+        """A launcher sends this along with every job."""
+        return vars(self) | {"_composed": {}}
+
+    def load_configuration(
+        self, config_name: str | None, overrides: list[str], *arguments: Any, **named: Any
+    ) -> DictConfig:
         user_modules.folders.enter(self._folder)
         # Hydra reads the clock anew for each job, which would scatter a sweep over many studies.
         now = self._now
@@ -48,16 +57,20 @@ class Loader(ConfigLoaderImpl):
         OmegaConf.register_new_resolver(
             "exp_radar.path", lambda path: str(Path(str(path)).expanduser()), replace=True
         )
+        key = config_name, Path.cwd(), *overrides
+        if key in self._composed:
+            return pickle.loads(self._composed[key])
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", ".*Defaults list is missing `_self_`")
             try:
-                config = super().load_configuration(*arguments, **named)
+                config = super().load_configuration(config_name, overrides, *arguments, **named)
             except (InputError, OmegaConfBaseException):
                 raise
             except ValueError as error:  # Hydra's word for a malformed choice or defaults list
                 cause = str(error).partition("\n")[0]
                 raise InputError(f"{cause}; `exp-radar list` shows the names") from None
         _name_folders(config)
+        self._composed[key] = pickle.dumps(config)
         return config
 
     def _parse_overrides_and_create_caching_repo(
