@@ -17,6 +17,13 @@ study: default
 snr_db: [-20, -15, -10, -5, 0, 5, 10, 15, 20]
 trials: 200
 seed: 0
+targets: known  # or auto: the estimators are not told how many there are
+
+# How targets are counted under targets=auto, and in a recording.
+counting:
+  rule: likelihood  # mdl, aic
+  false_alarm: 0.001  # the chance of one target too many, under the likelihood rule
+  most: 6
 
 # Null takes the paper's value, unless positions or a recording give another.
 radar:

@@ -38,6 +38,7 @@ CASES = [
     f"{_ESPRIT} estimator.esprit.subarrays=2 estimator.esprit.forward_backward=true",
     f"{_ESPRIT} signal=waveform radar.pulse_duration_s=1e-6",
     f"{_ESPRIT} scenario.fluctuation=swerling2",
+    f"{_ESPRIT} scenario=multipath scenario.double_bounce=true scenario.doppler_gap=-0.02",
     *(f"{_ESPRIT} noise={name}" for name in ("correlated", "unequal", "clutter", "heavy_tailed")),
     *(f"{_ESPRIT} hardware={name}" for name in ("coupling", "gain_phase", "phase_shifter")),
 ]
@@ -58,7 +59,7 @@ def computed(study, estimator):
     simulator, table = study.simulator, []
     for snr_db in SNRS_DB:
         truth, batch = simulator.simulate(TRIALS, snr_db)
-        attempts = trials.attempt(study.estimators[estimator], batch, simulator.n_targets)
+        attempts = trials.attempt(study.estimators[estimator], batch, study.targets)
         bound = bounds.bound(simulator, truth, snr_db)
         rows = trials.score(TRIALS, truth, bound, attempts, simulator.radar)
         names = [prefix + angle for prefix in ("true_", "", "crb_") for angle in rows.angles]

@@ -18,6 +18,7 @@ class ErrorQuantile(Metric):
         return f"{self.share:.0%} error (deg)"
 
     def compute(self, rows: TrialRows) -> float:
-        errors_deg = np.abs(rows.errors_deg)  # (trial, angle, target)
-        errors_deg[rows.failed] = np.inf  # so that giving up gains nothing
+        errors_deg = rows.absolute_errors_deg  # infinite for a miss, so giving up gains nothing
+        if not errors_deg.size:
+            return np.nan
         return np.quantile(errors_deg, self.share, method="inverted_cdf")

@@ -1,6 +1,6 @@
 """Small helpers for stacks of NumPy arrays."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -29,6 +29,21 @@ def read_only(array: Array) -> Array:
     view = array.view()
     view.flags.writeable = False
     return view
+
+
+def padded(array: Array, shape: Sequence[int]) -> Array:
+    """Filled up at the end of each axis with NaN, or flags with False."""
+    if array.shape == tuple(shape):
+        return array
+    whole = np.zeros(shape, bool) if array.dtype == bool else np.full(shape, np.nan, array.dtype)
+    whole[tuple(map(slice, array.shape))] = array
+    return whole
+
+
+def joined(parts: Sequence[Array]) -> Array:
+    """Concatenated along the first axis, each `padded` to the longest of every other."""
+    widths = [max(sizes) for sizes in zip(*(part.shape[1:] for part in parts), strict=True)]
+    return np.concatenate([padded(part, (len(part), *widths)) for part in parts])
 
 
 def cache_sized_slices(n_trials: int, bytes_per_trial: int) -> Iterator[slice]:

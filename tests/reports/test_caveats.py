@@ -150,7 +150,7 @@ def test_a_share_of_random_scenes_and_a_built_in_under_another_name():
 
 def test_the_shipped_sweep_of_targets_stays_clear_of_the_filters_edge():
     study = study_of("experiment=sweep_targets", estimator="parafac")
-    scenes = [study.simulator.scene(trial) for trial in range(200)]
+    scenes, _ = study.simulator.simulate(range(200), 0)
     assert "filter" not in " ".join(scene_warnings(study.series.values(), scenes, ()))
 
 
@@ -236,7 +236,7 @@ def test_resolution_that_hangs_on_a_hair():
 
 def test_a_warning_names_the_filters_real_edges_and_who_is_behind_it():
     study = study_of(f"{ONE} scenario.doppler=0.058 estimator=[esprit,ml]")
-    (warning,) = scene_warnings(study.series.values(), [study.simulator.scene(0)], ["ml"])
+    (warning,) = scene_warnings(study.series.values(), study.simulator.simulate([0], 0)[0], ["ml"])
     assert re.match(r"esprit: .* filter \(edges at -0.06875 and 0.05625", warning)
 
 

@@ -40,12 +40,14 @@ def test_resolution(truth, error, expected):
 
 def test_a_summary_worked_by_hand():
     simulator = Simulator(Radar(), SEPARATED)
-    truth, _ = simulator.simulate(range(3), 0)
+    truth, batch = simulator.simulate(range(3), 0)
     # Swapped targets, errors of (3, −1) in DOD and (0, 1) in DOA, then 20°, then a failure.
     answer = Estimate(
         np.array([[24, -27], [-30, 45], [np.nan, 0]]), np.array([[21, -15], [-15, 20], [0, 0]])
     )
-    rows = trials.score(range(3), truth, np.ones((3, 3, 2)), trials.checked(answer, 3, 2), Radar())
+    rows = trials.score(
+        range(3), truth, np.ones((3, 3, 2)), trials.checked(answer, batch, 2), Radar()
+    )
     point = summarise(0, rows)
     assert (point.trials, point.failures) == (3, 1)
     assert point.rmse_deg == pytest.approx(np.sqrt((9 + 1 + 1 + 400) / 8))

@@ -31,12 +31,10 @@ class Replay:
 
     def run(self, estimator: str) -> TrialRows:
         """The trial's row. Whatever the estimator raises is let through."""
-        simulator, n_targets = self.study.simulator, self.study.simulator.n_targets
-        solve = trials.solver(ready(self.study.estimators[estimator]), n_targets)
+        simulator, working = self.study.simulator, ready(self.study.estimators[estimator])
         with witnessed(f"estimator.{estimator}"):
-            estimate = solve(self.batch)
+            attempts = trials.answers(working, self.batch, self.study.targets)
         bound = bounds.bound(simulator, self.truth, self.snr_db)
-        attempts = trials.checked(estimate, self.batch, n_targets)
         return trials.score([self.trial], self.truth, bound, attempts, simulator.radar)
 
     def save(self, path: Path) -> None:

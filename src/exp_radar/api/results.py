@@ -14,6 +14,7 @@ import pandas as pd
 
 from exp_radar.config.metric_files import find_metrics
 from exp_radar.errors import require, unknown
+from exp_radar.metrics.detection import Gate
 from exp_radar.metrics.metric import Metric
 from exp_radar.metrics.summary import TOLERANCE_DEG, Point
 from exp_radar.report.frame import Results
@@ -40,13 +41,18 @@ def load_results(
     metrics: Metrics = None,
     tolerance_deg: float = TOLERANCE_DEG,
     superseded: bool = False,
+    gate_cells: float | None = None,
+    gate_deg: float | None = None,
 ) -> "StoredResults":
     """A stored study, a list of them, or by default all. No trial is computed.
 
     The metrics of `config_dir`, and the `Metric` objects among `metrics`, join the built-in ones.
+    Under `targets=auto` an estimate finds a target within the gate, by default half a cell.
     """
-    folder = Path(runs_dir).expanduser()
-    results = read_results(as_list(study), folder, config_dir, metrics, tolerance_deg, superseded)
+    folder, gate = Path(runs_dir).expanduser(), Gate.of(gate_cells, gate_deg)
+    results = read_results(
+        as_list(study), folder, config_dir, metrics, tolerance_deg, superseded, gate
+    )
     return StoredResults(results, config_dir)
 
 
@@ -57,6 +63,7 @@ def read_results(
     metrics: Metrics,
     tolerance_deg: float,
     superseded: bool,
+    gate: Gate,
 ) -> Results:
     require(
         0 < tolerance_deg <= 180,
@@ -71,7 +78,8 @@ def read_results(
         if not superseded:
             for note in study.notes():
                 log.info("%s", note)
-        for series in [*study.current, *(study.superseded if superseded else [])]:
+        for stored in [*study.current, *(study.superseded if superseded else [])]:
+            series = replace(stored, gate=gate)
             points = merged.setdefault(series.id, (series, []))[1]
             points += series.curve(tolerance_deg=tolerance_deg)
             points.sort(key=lambda point: point.snr_db)
@@ -97,7 +105,7 @@ class StoredResults:
         return self._results.table()
 
     def trials(self) -> pd.DataFrame:
-        """A row per estimator, setting, SNR, trial and target."""
+        """A row per estimator, setting, SNR, trial and target, and one for each other estimate."""
         return trial_table(self._results)
 
     def where(self, *conditions: str) -> "StoredResults":

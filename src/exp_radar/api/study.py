@@ -244,7 +244,7 @@ def _replay_hint(replay: str, trial: int, snr_db: float) -> str:
 
 def objective(study: Study) -> float:
     """The chosen headline of one estimator; the worst value if it was skipped or flattered."""
-    worst = 0.0 if study.objective == "p_resolve" else math.inf
+    worst = 0.0 if study.objective.startswith("p_") else math.inf
     name = study.objective_estimator or next(iter(study.estimators))
     if name not in study.series:
         return worst
@@ -254,8 +254,10 @@ def objective(study: Study) -> float:
     values = headlines(points)
     value = float(values[HEADLINES[study.objective]])
     # An optimiser would otherwise learn to fail on the hard trials.
-    omits_failures = study.objective.startswith(("rmse", "seconds")) and values["total_failures"]
-    return worst if omits_failures or math.isnan(value) else value
+    omits_failures = study.objective.startswith(("rmse", "seconds", "false"))
+    omits_misses = study.objective.startswith("rmse") and values["mean_p_detect"] < 1
+    is_flattered = omits_misses or (omits_failures and values["total_failures"])
+    return worst if is_flattered or math.isnan(value) else value
 
 
 @contextmanager

@@ -14,6 +14,7 @@ from exp_radar.estimation.base import Estimator
 from exp_radar.plugin import ready
 from exp_radar.report.one_trial import TrialPictures
 from exp_radar.report.styles import AxisStyle, Style
+from exp_radar.study.trials import counts
 
 log = logging.getLogger(__name__)
 
@@ -55,7 +56,7 @@ def grid_axes(replay: Replay, style: Style) -> dict[str, Array]:
         if name not in measured:
             continue
         sector_deg = np.degrees(np.arcsin(min(axis.limit, 1)))
-        if np.abs(getattr(replay.truth, name)).max() > sector_deg:
+        if np.abs(getattr(replay.truth, name)).max(initial=0) > sector_deg:
             sector_deg = 90  # so that the target shows beside its alias
         low, high = style.axes.get(name, AxisStyle()).limits
         low = -sector_deg if low is None else max(low, -90)
@@ -92,8 +93,9 @@ def _ask_all(
 def _ask(estimator: Estimator, hook: str, replay: Replay, arguments: tuple[Array, ...]) -> object:
     if getattr(type(estimator), hook) is getattr(Estimator, hook):
         return None  # without setting it up, which may load a large model
-    n_targets = replay.study.simulator.n_targets
-    return getattr(ready(estimator), hook)(replay.batch[0], n_targets, *arguments)
+    working = ready(estimator)
+    n_targets = int(counts(working, replay.batch, replay.study.targets)[0])
+    return getattr(working, hook)(replay.batch[0], n_targets, *arguments) if n_targets else None
 
 
 def _real_and_not_negative(answer: object) -> Array:

@@ -110,6 +110,14 @@ def _report(parser: ArgumentParser) -> None:
         metavar="DEG",
         help="the largest error of a trial that p_success counts (default: 1)",
     )
+    add(
+        "--gate-cells",
+        type=float,
+        metavar="CELLS",
+        help="under targets=auto, how near an estimate must be to find a target, in resolution "
+        "cells (default: 0.5)",
+    )
+    add("--gate-deg", type=float, metavar="DEG", help="the same gate in degrees instead")
     add("--superseded", action="store_true", help="include the results of superseded code")
 
 

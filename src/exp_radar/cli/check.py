@@ -24,11 +24,13 @@ def main(arguments: Namespace) -> int:
             if group in catalog.LIST_GROUPS
             else {config.choices[group]: config.plugin(group)}
         )
+        counting = config.build_counting() if config.targets == "auto" else None
         for name, plugin in plugins.items():
             if group == "metric":
-                findings = [Finding(*item) for item in metric_problems(plugin, name).items()]
+                problems = metric_problems(plugin, name, is_auto=counting is not None)
+                findings = [Finding(*item) for item in problems.items()]
             else:
-                findings = check_on(plugin, _cases(config))
+                findings = check_on(plugin, _cases(config), counting)
             passed = [finding.check for finding in findings if finding.problem is None]
             verdict = "ok  " if len(passed) == len(findings) else "FAIL"
             print(f"{verdict} {group}={name}: passed {', '.join(passed) or 'nothing'}")

@@ -8,11 +8,12 @@ import numpy as np
 
 from exp_radar import limits
 from exp_radar.api.replay import Replay
+from exp_radar.arrays import Array
 from exp_radar.config.composer import Composer
 from exp_radar.errors import require
-from exp_radar.metrics.rows import TrialRows
+from exp_radar.metrics.detection import Gate
+from exp_radar.metrics.rows import REPORTED, TrialRows
 from exp_radar.model.geometry import words_for
-from exp_radar.model.scene import Scene
 from exp_radar.report import digits
 from exp_radar.report.styles import Style
 from exp_radar.report.tables import Cell, Table
@@ -47,7 +48,7 @@ def _replay(arguments: Namespace) -> int:
         replay.save(arguments.save)
         log.info("data: %s", arguments.save)
 
-    answers: dict[str, Scene | TrialRows] = {"(truth)": replay.truth}
+    answers: dict[str, TrialRows] = {}
     failures = 0
     for name in study.series:
         try:
@@ -58,21 +59,46 @@ def _replay(arguments: Namespace) -> int:
         except (Exception, SystemExit):
             log.warning("%s failed:\n%s", name, traceback.format_exc().rstrip())
             failures += 1
-    radar = study.simulator.radar
-    columns = (*radar.directions.measured, "doppler")
-    rows = [
-        [Cell(name, is_number=False), Cell(str(target + 1)), *map(_number, values)]
-        for name, answer in answers.items()
-        for target, values in enumerate(np.vstack([getattr(answer, c) for c in columns]).T)
-    ]
-    angles = [f"{word} (deg)" for word in words_for(radar.directions.measured)]
-    header = ["estimator", "target", *angles, "Doppler"]
-    print_tables([Table("replay", f"Trial {replay.trial} at {replay.snr_db:g} dB", header, rows)])
+    print_tables([_table(replay, answers)])
     if arguments.plot:
         from exp_radar.api.trial_plots import plot_trial  # seaborn is slow to import
 
         failures += plot_trial(replay, arguments.plot, style)
     return 1 if failures else 0
+
+
+def _table(replay: Replay, answers: dict[str, TrialRows]) -> Table:
+    angles = replay.study.simulator.radar.directions.measured
+    columns, notes = (*angles, "doppler"), []
+
+    def lines(name: str, entries: list[tuple[str, Array]]) -> list[list[Cell]]:
+        entries = entries or [("none", np.full(len(columns), np.nan))]
+        return [
+            [Cell(name, is_number=False), Cell(label), *map(_number, values)]
+            for label, values in entries
+        ]
+
+    truth = replay.truth.angles_deg(columns)[0].T
+    rows = lines("(truth)", [(str(number), values) for number, values in enumerate(truth, 1)])
+    if paths := replay.truth.paths:
+        rows += lines("(truth)", [("path", values) for values in paths.angles_deg(columns)[0].T])
+    for name, answer in answers.items():
+        rows += lines(name, _entries(answer, columns))
+    if replay.study.counting:
+        notes.append(f"An estimate finds a target within a gate of {Gate()}.")
+    header = ["estimator", "target", *(f"{word} (deg)" for word in words_for(angles)), "Doppler"]
+    return Table("replay", f"Trial {replay.trial} at {replay.snr_db:g} dB", header, rows, notes)
+
+
+def _entries(row: TrialRows, columns: tuple[str, ...]) -> list[tuple[str, Array]]:
+    """Each target's estimate under its number, and then the false targets and the ghosts."""
+    paired = np.vstack([getattr(row, name) for name in columns]).T[row.has_target[0]]
+    entries = [(str(number), values) for number, values in enumerate(paired, 1)]
+    if row.is_auto:
+        reported = np.vstack([getattr(row, REPORTED + name) for name in columns]).T
+        for label in ("false", "ghost"):
+            entries += [(label, values) for values in reported[getattr(row, REPORTED + label)[0]]]
+    return entries
 
 
 def _number(value: float) -> Cell:

@@ -4,6 +4,7 @@ import logging
 from argparse import Namespace
 
 from exp_radar.api.results import read_results
+from exp_radar.metrics.detection import Gate
 from exp_radar.report.plain_formats import to_csv
 from exp_radar.report.report import Report
 from exp_radar.report.tables import summary_tables
@@ -20,6 +21,7 @@ def main(arguments: Namespace) -> None:
         arguments.metric,
         arguments.tolerance_deg,
         arguments.superseded,
+        Gate.of(arguments.gate_cells, arguments.gate_deg),
     ).where(arguments.where)
     report = Report(
         results,

@@ -9,6 +9,7 @@ from typing import Any, Literal
 from exp_radar import catalog, limits
 from exp_radar.config.keys import Takes
 from exp_radar.config.typed import build_plugin, call, locate
+from exp_radar.counting import Counting
 from exp_radar.errors import InputError, require, unknown
 from exp_radar.estimation.base import Estimator
 from exp_radar.frontend.separation import Window
@@ -19,7 +20,7 @@ from exp_radar.model.codes import Code
 from exp_radar.model.radar import Radar
 from exp_radar.simulation.hardware import Hardware
 from exp_radar.simulation.noise import Noise
-from exp_radar.simulation.scenarios import Scenario
+from exp_radar.simulation.scenarios import Multipath, Scenario
 from exp_radar.simulation.signals import Signal
 from exp_radar.simulation.simulator import Simulator
 from exp_radar.study.definition import Execution, Study
@@ -74,6 +75,8 @@ class Config:
     hardware: object = None
     metric: object = None
     board: object = None
+    targets: Literal["known", "auto"] = "known"
+    counting: object = None
     #: The name under which each group's plugin was chosen; not a key.
     choices: dict[str, str] = field(default_factory=dict, init=False)
     #: The command's working folder, which `hydra.job.chdir` may have left since; not a key.
@@ -103,8 +106,8 @@ class Config:
     def metrics(self) -> list[NamedMetric]:
         return [NamedMetric(name, plugin) for name, plugin in self.plugins("metric").items()]
 
-    def build_radar(self, **sizes: int) -> Radar:
-        """`sizes` stand in for those that the config leaves open."""
+    def build_radar(self, **sizes: Any) -> Radar:
+        """`sizes` stand in for the keys that the config leaves open."""
         if isinstance(self.radar, Radar):
             return self.radar
         require(isinstance(self.radar, Mapping), f"radar must hold keys, not {self.radar!r}")
@@ -124,6 +127,12 @@ class Config:
         if isinstance(options, Mapping):
             options = {key: value for key, value in options.items() if value is not None}
         return call("frontend", _Frontend, options).window
+
+    def build_counting(self) -> Counting:
+        """How targets are counted where their number is not given, in a study or a recording."""
+        if isinstance(self.counting, Counting):
+            return self.counting
+        return call("counting", Counting, {} if self.counting is None else self.counting)
 
     def build_study(self) -> Study:
         require(
@@ -154,13 +163,15 @@ class Config:
             raise unknown("objective", self.objective, HEADLINES)
         if self.objective_estimator not in (None, *estimators):
             raise unknown("objective_estimator", str(self.objective_estimator), estimators)
-        radar = self.build_radar()
+        scenario, counting = self.plugin("scenario"), self.build_counting()
+        is_monostatic = isinstance(scenario, Multipath)
+        radar = self.build_radar(**{"geometry": "monostatic"} if is_monostatic else {})
         return Study(
             name=self.study,
             runs_dir=runs_dir.resolve(),
             simulator=Simulator(
                 radar,
-                self.plugin("scenario"),
+                scenario,
                 self.plugin("noise"),
                 self.plugin("signal"),
                 self.plugins("hardware"),
@@ -178,6 +189,7 @@ class Config:
             track=self.track,
             objective=self.objective,
             objective_estimator=self.objective_estimator,
+            counting=counting if self.targets == "auto" else None,
         )
 
 
@@ -204,7 +216,8 @@ def parse(tree: dict[str, Any], choices: Mapping[str, Any], origin: Path) -> Con
 def takes(key: str, target_of: Callable[[str], Any]) -> Takes:
     """What a dotted key takes. `target_of` gives the `_target_` of the node at a key, or None."""
     section, _, option = key.partition(".")
-    sections = {"radar": Radar, "board": Board, "frontend": _Frontend, "dask": _Dask}
+    sections = {"radar": Radar, "board": Board, "counting": Counting}
+    sections |= {"frontend": _Frontend, "dask": _Dask}
     if not option:
         return Takes.of_option(Config, key)
     if section in sections:

@@ -1,13 +1,13 @@
 """The contract between an estimator and the rest."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
-from exp_radar.arrays import Array
+from exp_radar.arrays import Array, joined
 from exp_radar.errors import InputError, require
 from exp_radar.frontend.observation import Observation
 from exp_radar.model.geometry import DOA, DOD, Geometry
@@ -50,6 +50,26 @@ class Estimate:
         # A script written for a bistatic radar finds the one direction under both names.
         return cls(**{DOD: named[DOA]} | named | others)
 
+    @classmethod
+    def stacked(cls, trials: Sequence["Estimate"]) -> "Estimate":
+        """Single trials as a batch."""
+        columns = {f.name: [getattr(trial, f.name) for trial in trials] for f in fields(cls)}
+        flags = columns.pop("ghost")
+        given = {name: values for name, values in columns.items() if values[0] is not None}
+        if all(flag is None for flag in flags):
+            return cls(**{name: np.array(values) for name, values in given.items()})
+        is_target = [
+            np.full(len(doa_deg), True) if flag is None else np.logical_not(flag)
+            for doa_deg, flag in zip(columns[DOA], flags, strict=True)
+        ]
+        filled = {
+            name: joined([np.array([value]) * 1.0 for value in values])
+            if np.ndim(values[0])
+            else np.array(values)
+            for name, values in given.items()
+        }
+        return cls(**filled, ghost=~joined([flag[None] for flag in is_target]))
+
     def _map(self, change: Callable[[Array], Array]) -> "Estimate":
         values = {field.name: getattr(self, field.name) for field in fields(self)}
         return Estimate(**{k: change(np.asarray(v)) for k, v in values.items() if v is not None})
@@ -71,9 +91,9 @@ class Estimator(Plugin, ABC):
 
     def estimate_batch(self, observations: Observation, n_targets: int) -> Estimate:
         """The same for every trial of a batch. Override it where that is faster."""
-        trials = [self.estimate(observations[i], n_targets) for i in range(len(observations))]
-        columns = {f.name: [getattr(trial, f.name) for trial in trials] for f in fields(Estimate)}
-        return Estimate(**{k: np.array(v) for k, v in columns.items() if v[0] is not None})
+        return Estimate.stacked(
+            [self.estimate(observations[i], n_targets) for i in range(len(observations))]
+        )
 
     def skip_reason(self, radar: Radar, n_targets: int) -> str | None:
         """Why this estimator cannot serve the configuration, or None if it can."""

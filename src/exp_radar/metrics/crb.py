@@ -8,6 +8,9 @@ from exp_radar.model.geometry import angle_slopes, sines_of
 from exp_radar.model.response import Response, gram, whiten
 from exp_radar.model.scene import Scene
 
+#: In the name of a bound that allows for bounce paths.
+MULTIPATH = "multipath"
+
 
 def cramer_rao_std(
     response: Response,
@@ -17,6 +20,7 @@ def cramer_rao_std(
     element_error_std: tuple[float, float] = (0.0, 0.0),
     sources: Array | None = None,
     gaussian_snapshots: int | None = None,
+    ties: Array | None = None,
 ) -> Array:
     """Least standard deviations (..., angle + 1, K): the geometry's angles in degrees, and Doppler.
 
@@ -30,7 +34,9 @@ def cramer_rao_std(
     That is the deterministic bound, for unknown s. If s is Gaussian with the covariance P/L, for
     L = `gaussian_snapshots`, P·AᴴR⁻¹A·P/L takes the place of P, R being a snapshot's covariance.
     `element_error_std` makes either the hybrid bound, for independent Gaussian errors in each
-    element's gain (dB) and phase (degrees).
+    element's gain (dB) and phase (degrees). `ties` (..., angle + 1, K) numbers the parameters
+    from 0, and those with one number are one parameter: with T the matrix that copies each to its
+    places, T·(TᵀFT)⁻¹·Tᵀ takes the place of F⁻¹.
 
     The result is NaN for a parameter that the radar does not measure, such as DOD with one
     transmitter. It is infinite for a scene that it cannot identify, and for an angle of ±90°.
@@ -62,9 +68,11 @@ def cramer_rao_std(
         2 * ((slopes - adjoint(absorbed) @ absorbed) * np.tile(correlation.mT, (n_rows,) * 2)).real
     )
     unmeasured = np.repeat([axis.limit == 0 for axis in response.axes], k)
-    root, is_regular = _inverse_root(
-        fisher + np.diag(unmeasured), 2 * _diagonal(slopes) + unmeasured
-    )
+    fisher, sizes = fisher + np.diag(unmeasured), 2 * _diagonal(slopes) + unmeasured
+    if ties is None:
+        root, is_regular = _inverse_root(fisher, sizes)
+    else:
+        root, is_regular = _tied_root(fisher, sizes, ties, np.tile(amplitudes, n_rows))
     identified = are_distinct & is_regular
 
     mixing, cosines = angle_slopes(names, angles_deg)
@@ -105,6 +113,18 @@ def _inverse_root(matrix: Array, sizes: Array) -> tuple[Array, Array]:
     values, vectors = np.linalg.eigh(_scaled(matrix, scale))
     root = vectors / np.sqrt(np.maximum(values, SINGULAR))[..., None, :] / scale[..., None]
     return root, values[..., 0] > SINGULAR
+
+
+def _tied_root(fisher: Array, sizes: Array, ties: Array, amplitudes: Array) -> tuple[Array, Array]:
+    """As `_inverse_root`, for a Fisher matrix that was taken at unit `amplitudes`."""
+    identity = np.eye(fisher.shape[-1])
+    copies = identity[ties.reshape(amplitudes.shape)] * amplitudes[..., None]
+    unused = copies.sum(axis=-2) == 0
+    root, is_regular = _inverse_root(
+        copies.mT @ fisher @ copies + identity * unused[..., None],
+        (copies**2 * sizes[..., None]).sum(axis=-2) + unused,
+    )
+    return copies @ root, is_regular
 
 
 def _variances(root: Array, mixing: Array) -> Array:

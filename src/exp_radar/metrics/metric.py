@@ -48,7 +48,8 @@ class Metric(Plugin, ABC):
     def compute(self, rows: TrialRows) -> float | tuple[float, float, float]:
         """The value, or (value, low, high) with a 95% interval; NaN where there is none.
 
-        `rows` include the failed trials, whose estimates are NaN.
+        `rows` include the failed trials, whose estimates are NaN. Under `targets=auto` so are a
+        missed target's, and only the places of `rows.has_target` hold targets.
         """
 
 
@@ -83,7 +84,16 @@ class NamedMetric:
     def read(self, rows: TrialRows) -> Reading:
         """Raises `InputError` for any fault of the plugin, which gets its own copy of the rows."""
         with _contained(f"metric {self.name}"):
-            return _reading(self._working.compute(deepcopy(rows)))
+            reading = _reading(self._working.compute(deepcopy(rows)))
+            if not rows.has_target.all():
+                wider = rows.with_places(2 * rows.found.shape[1], rows.reported_deg.shape[2])
+                again = _reading(self._working.compute(deepcopy(wider)))
+                require(
+                    np.isclose(again.value, reading.value, rtol=1e-9, atol=0, equal_nan=True),
+                    "it takes the empty places of trials with fewer targets for targets; keep to "
+                    "rows.has_target",
+                )
+            return reading
 
     def read_or_warn(self, rows: TrialRows, where: str) -> Reading:
         """An empty reading for a fault, of which the first is named."""

@@ -6,16 +6,23 @@ from dataclasses import replace
 import numpy as np
 
 from exp_radar.errors import InputError, require
+from exp_radar.metrics.detection import Gate, gated
 from exp_radar.metrics.metric import Metric, NamedMetric, Reading
-from exp_radar.metrics.rows import TrialRows
+from exp_radar.metrics.rows import REPORTED, TrialRows
+from exp_radar.model.radar import Radar
 
 _TRIALS, _ERROR_DEG = 40, 0.1
 
 
-def metric_problems(plugin: Metric, name: str = "plugin") -> dict[str, str | None]:
-    """For each check, what is wrong; None if it passed."""
+def metric_problems(
+    plugin: Metric, name: str = "plugin", is_auto: bool = False
+) -> dict[str, str | None]:
+    """For each check, what is wrong; None if it passed. `is_auto` adds rows of `targets=auto`."""
     problems: dict[str, str | None] = {}
-    for check, run in _checks(plugin, name).items():
+    checks = _checks(plugin, name)
+    if is_auto:
+        checks["unknown count"] = lambda: NamedMetric(name, plugin).read(_counted(_rows(2)))
+    for check, run in checks.items():
         try:
             run()
             problems[check] = None
@@ -70,6 +77,18 @@ def _rows(n_targets: int) -> TrialRows:
         iterations=rng.integers(5, 20, _TRIALS).astype(float),
         converged=np.ones(_TRIALS),
     )
+
+
+def _counted(rows: TrialRows) -> TrialRows:
+    """With from 0 to 2 targets, of which some are missed, and some false ones."""
+    columns, places = rows.columns, np.arange(2)
+    has_target, is_reported = places < rows.trial[:, None] % 3, places < rows.trial[:, None] % 4
+    for name in (*rows.angles, "doppler"):
+        columns[REPORTED + name] = np.where(is_reported, columns[name], np.nan)
+    for name in [name for name in columns if name.startswith(("true_", "crb_"))]:
+        columns[name] = np.where(has_target, columns[name], np.nan)
+    columns["reported_ghost"] = np.zeros_like(has_target)
+    return gated(TrialRows.of(columns), Gate(), Radar())
 
 
 def _with_failures(rows: TrialRows, count: int) -> TrialRows:

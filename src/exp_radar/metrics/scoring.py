@@ -17,12 +17,14 @@ def pair(truth: Array, estimate: Array) -> Array:
 def resolved(truth: Array, paired: Array) -> Array:
     """Whether every error is at most half the separation, in its angle, to the nearest target.
 
-    An angle in which two targets coincide is judged by their separation in the other.
+    An angle in which two targets coincide is judged by their separation in the other. A target
+    whose true angles are NaN is none.
     """
     separations = np.abs(truth[..., :, None] - truth[..., None, :])
     separations = np.where(separations > 1e-9, separations, separations[:, ::-1])
     separations += np.diag(np.full(truth.shape[-1], np.inf))
-    return (np.abs(paired - truth) <= separations.min(axis=-1) / 2).all(axis=(1, 2))
+    is_close = np.abs(paired - truth) <= np.fmin.reduce(separations, axis=-1) / 2
+    return (is_close | np.isnan(truth)).all(axis=(1, 2))
 
 
 def outlier(truth: Array, paired: Array, radar: Radar) -> Array:

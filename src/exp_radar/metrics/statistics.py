@@ -12,24 +12,58 @@ RESOLVED_SHARE = 0.9
 _ENOUGH_TRIALS = 100
 
 
-def wilson_interval(successes: int, trials: int) -> tuple[float, float]:
+def wilson_interval(successes: float, trials: float) -> tuple[float, float]:
     z = special.ndtri(1 - ALPHA / 2)
     centre = (successes + z**2 / 2) / (trials + z**2)
     half = z * np.sqrt(successes * (trials - successes) / trials + z**2 / 4) / (trials + z**2)
     return (centre - half if successes else 0.0), (centre + half if successes < trials else 1.0)
 
 
-def rmse_interval(squared_errors: Array) -> tuple[float, float]:
+def pooled_share_interval(hits: Array, sizes: Array) -> tuple[float, float]:
+    """Of Σ hits / Σ sizes, where the targets of one trial may be found or missed together.
+
+    Wilson's interval, with the number of targets divided by the design effect: the variance between
+    trials over the binomial one. Half a trial in which all went together
+    is added to both, so that with no miss at all it is the trials that count, not the targets.
+    """
+    total = sizes.sum()
+    share, typical_size = hits.sum() / total, (sizes**2).sum() / total
+    between = ((hits - share * sizes) ** 2).sum() + typical_size**2 / 2
+    binomial = total * share * (1 - share) + typical_size / 2
+    effect = max(between / binomial, 1.0)
+    return wilson_interval(hits.sum() / effect, total / effect)
+
+
+def rate_interval(counts: Array) -> tuple[float, float]:
+    """Of the mean of each trial's count of rare events, which may come in bursts.
+
+    A gamma interval, which is Poisson's exact one where no count exceeds
+    1. The total has the counts' own variance, but no less than Poisson's, and the upper end allows
+    for one more burst as large as any seen.
+    """
+    total, burst = counts.sum(), max(counts.max() - np.median(counts), 1.0)
+    variance = max(len(counts) * counts.var(), total)
+
+    def quantile(mean: float, variance: float, level: float) -> float:
+        return special.gammaincinv(mean**2 / variance, level) * variance / mean / len(counts)
+
+    low = quantile(total, variance, ALPHA / 2) if total else 0.0
+    return low, quantile(total + burst, variance + burst**2, 1 - ALPHA / 2)
+
+
+def rmse_interval(squared_errors: Array, weights: Array | None = None) -> tuple[float, float]:
     """From each trial's mean squared error: Student's interval on the log of their mean.
 
     Trials are the independent unit, since the errors within one are correlated. The log keeps
-    the interval positive and follows the errors' skew.
+    the interval positive and follows the errors' skew. `weights` are the numbers of targets
+    behind each trial's mean, where those differ.
     """
     count = len(squared_errors)
     if count < 2:
         return np.nan, np.nan
-    mean = squared_errors.mean()
-    relative = (squared_errors / mean).std(ddof=1) / np.sqrt(count) if mean else 0.0
+    weights = np.ones(count) if weights is None else weights / weights.mean()
+    mean = (weights * squared_errors).mean()
+    relative = (weights * (squared_errors / mean - 1)).std(ddof=1) / np.sqrt(count) if mean else 0.0
     factor = np.exp(special.stdtrit(count - 1, 1 - ALPHA / 2) * relative / 2)
     return np.sqrt(mean) / factor, np.sqrt(mean) * factor
 
@@ -68,14 +102,14 @@ def first_place(losses: Mapping[str, Array], trials: Mapping[str, Array]) -> set
 def paired_p_value(better: Array, worse: Array) -> float:
     """Two-sided p-value of the claim that `better` has the lower loss on the same trials.
 
-    Booleans take McNemar's exact test. Errors take the t test and Wilcoxon's signed-rank test,
-    each at half the level: one gross outlier blinds the first to a method that also loses
-    nearly every other trial.
+    Booleans take McNemar's exact test, and counts likewise the sign test. Errors take the t test
+    and Wilcoxon's signed-rank test, each at half the level: one gross outlier blinds the first to
+    a method that also loses nearly every other trial.
     """
     if not len(better) or better.mean() >= worse.mean():
         return 1.0
-    if better.dtype == bool:
-        wins, losses = int((worse & ~better).sum()), int((better & ~worse).sum())
+    if better.dtype.kind in "bi":
+        wins, losses = int((worse > better).sum()), int((better > worse).sum())
         return min(1.0, 2 * special.bdtr(losses, wins + losses, 0.5))
     # Methods that agree to rounding are equal, however consistent the rounding is.
     lead = np.where(np.abs(worse - better) > 1e-9 * worse + 1e-18, worse - better, 0)

@@ -6,9 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from exp_radar.arrays import Array
+from exp_radar.metrics.detection import Gate
 from exp_radar.metrics.rows import TrialRows
 from exp_radar.metrics.statistics import (
     RESOLVED_SHARE,
+    pooled_share_interval,
+    rate_interval,
     rmse_interval,
     threshold_snr,
     wilson_interval,
@@ -17,6 +20,8 @@ from exp_radar.model.geometry import DOA, DOD, ELEVATION
 
 #: The largest error of a successful trial, unless a report asks for another.
 TOLERANCE_DEG = 1.0
+#: The metrics that only `targets=auto` has.
+DETECTION = ("p_detect", "p_count", "false_targets")
 
 
 @dataclass(frozen=True)
@@ -56,46 +61,92 @@ class Point:
     rmse_elevation_deg_low: float = np.nan
     rmse_elevation_deg_high: float = np.nan
     crb_elevation_deg: float = np.nan
+    p_detect: float = np.nan
+    p_detect_low: float = np.nan
+    p_detect_high: float = np.nan
+    p_count: float = np.nan
+    p_count_low: float = np.nan
+    p_count_high: float = np.nan
+    false_targets: float = np.nan
+    false_targets_low: float = np.nan
+    false_targets_high: float = np.nan
+    gate_cells: float = np.nan
+    gate_deg: float = np.nan
 
 
-def summarise(snr_db: float, rows: TrialRows, tolerance_deg: float = TOLERANCE_DEG) -> Point:
-    succeeded, count = ~rows.failed, len(rows.trial)
-    all_errors = rows.errors_deg
-    errors = all_errors[succeeded]
-    squared = (errors**2).mean(axis=2)
-    bound = (rows.bounds_deg**2).mean(axis=2)
-    rmse, same_trials_bound = _rmse(squared.mean(axis=1)), np.sqrt(_mean(bound[succeeded]))
-    # One target has no other to be told from.
-    resolution = _share(rows.resolved) if all_errors.shape[2] > 1 else (np.nan, np.nan, np.nan)
-    p_success, p_success_low, p_success_high = _share(rows.within(tolerance_deg))
+def summarise(
+    snr_db: float, rows: TrialRows, tolerance_deg: float = TOLERANCE_DEG, gate: Gate | None = None
+) -> Point:
+    """`gate` is that by which rows of `targets=auto` were paired, unless it is the default."""
+    n_found, n_targets = rows.found.sum(axis=1), rows.n_targets
+    scored, weights = n_found > 0, n_found[n_found > 0]
+    # (trial, angle), as means over each trial's found targets
+    squared = rows.summed_over_found(rows.errors_deg**2)[scored] / weights[:, None]
+    own_bound = rows.summed_over_found(rows.bounds_deg**2)[scored] / weights[:, None]
+    # A failed trial's bound still counts where all methods are meant to find every target.
+    bound = _mean(own_bound, weights) if rows.is_auto else (rows.bounds_deg**2).mean(axis=(0, 2))
+    rmse = _rmse(squared.mean(axis=1), weights)
+    same_targets_bound = np.sqrt(_mean(own_bound, weights).mean())
+    p_success, p_success_low, p_success_high = _share(rows.within(tolerance_deg)[n_targets > 0])
     by_angle: dict[str, float] = {}
     for angle in (DOD, DOA, ELEVATION):
         values = [np.nan] * 4
         if angle in rows.angles:
             index = rows.angles.index(angle)
-            values = [*_rmse(squared[:, index]), np.sqrt(bound[:, index].mean())]
+            values = [*_rmse(squared[:, index], weights), np.sqrt(bound[index])]
         names = f"rmse_{angle}", f"rmse_{angle}_low", f"rmse_{angle}_high", f"crb_{angle}"
         by_angle.update(zip(names, values, strict=True))
+    detection = _detection(rows, gate or Gate()) if rows.is_auto else {}
     return Point(
         snr_db,
-        count,
-        count - len(errors),
+        len(rows.trial),
+        int(rows.failed.sum()),
         *rmse,
         np.sqrt(bound.mean()),
-        rmse[0] / same_trials_bound if 0 < same_trials_bound < np.inf else np.nan,
-        *resolution,
+        rmse[0] / same_targets_bound if 0 < same_targets_bound < np.inf else np.nan,
+        # One target has no other to be told from.
+        *_share(rows.resolved[n_targets > 1]),
         rows.seconds.mean(),
-        **by_angle,
-        bias_deg=np.sqrt((errors.mean(axis=0) ** 2).mean()) if len(errors) else np.nan,
-        median_error_deg=np.median(np.where(np.isnan(all_errors), np.inf, np.abs(all_errors))),
-        outlier_rate=rows.outlier.mean(),
-        iterations=_mean(rows.iterations[succeeded]),
-        converged=_mean(rows.converged[succeeded]),
+        **by_angle | detection,
+        bias_deg=_bias_deg(rows),
+        median_error_deg=_median_error_deg(rows),
+        outlier_rate=float(_mean(rows.outlier[n_targets > 0])),
+        iterations=float(_mean(rows.iterations[~rows.failed & (rows.n_reported > 0)])),
+        converged=float(_mean(rows.converged[~rows.failed & (rows.n_reported > 0)])),
         p_success=p_success,
         p_success_low=p_success_low,
         p_success_high=p_success_high,
         tolerance_deg=tolerance_deg,
     )
+
+
+def _detection(rows: TrialRows, gate: Gate) -> dict[str, float]:
+    """A failed trial misses its targets and has no right count. Its false targets are unknown."""
+    n_found, n_targets, n_false = rows.found.sum(axis=1), rows.n_targets, rows.n_false[~rows.failed]
+    readings = {"p_count": _share(rows.is_counted_right)}
+    if n_targets.any():
+        share = n_found.sum() / n_targets.sum()
+        readings["p_detect"] = share, *pooled_share_interval(n_found, n_targets)
+    if n_false.size:
+        readings["false_targets"] = n_false.mean(), *rate_interval(n_false)
+    return {f"gate_{gate.unit}": gate.size} | {
+        name + end: value
+        for name, reading in readings.items()
+        for end, value in zip(("", "_low", "_high"), reading, strict=True)
+    }
+
+
+def _bias_deg(rows: TrialRows) -> float:
+    """The root mean square of each target's mean error, weighted by how often it was found."""
+    totals = np.where(rows.found[:, None], rows.errors_deg, 0).sum(axis=0).T  # (K, angle)
+    times = rows.found.sum(axis=0)
+    biases = totals[times > 0] / times[times > 0, None]
+    return np.sqrt(_mean(biases**2, times[times > 0]).mean())
+
+
+def _median_error_deg(rows: TrialRows) -> float:
+    errors = rows.absolute_errors_deg
+    return np.median(errors) if errors.size else np.nan
 
 
 #: The headline that stands for each curve that can be an objective.
@@ -106,6 +157,7 @@ HEADLINES = {
     "p_resolve": "mean_p_resolve",
     "outlier_rate": "mean_outlier_rate",
     "seconds_per_trial": "mean_seconds_per_trial",
+    **{name: f"mean_{name}" for name in DETECTION},
 }
 
 
@@ -136,13 +188,16 @@ def is_always_resolved(points: Sequence[Point]) -> bool:
     return all(point.p_resolve >= RESOLVED_SHARE for point in points)
 
 
-def _mean(values: Array) -> float:
-    return values.mean() if values.size else np.nan
+def _mean(values: Array, weights: Array | None = None) -> Array:
+    """Over the first axis, and NaN if that is empty."""
+    return np.average(values, 0, weights) if len(values) else np.full(values.shape[1:], np.nan)
 
 
-def _rmse(squared_errors: Array) -> tuple[float, float, float]:
-    return np.sqrt(_mean(squared_errors)), *rmse_interval(squared_errors)
+def _rmse(squared_errors: Array, weights: Array) -> tuple[float, float, float]:
+    return float(np.sqrt(_mean(squared_errors, weights))), *rmse_interval(squared_errors, weights)
 
 
 def _share(hits: Array) -> tuple[float, float, float]:
+    if not hits.size:
+        return np.nan, np.nan, np.nan
     return hits.mean(), *wilson_interval(int(hits.sum()), len(hits))

@@ -58,6 +58,10 @@ class Geometry:
             return cls((DOA,), tx, rx, along_x)
         return cls((DOD, DOA), tx, rx, (along_x[0], Lever(1, RX, rx.positions)))
 
+    def with_free_dod(self) -> "Geometry":
+        """That of the same linear arrays for an echo which may leave and return by two ways."""
+        return Geometry.of("bistatic", self.tx, self.rx)
+
     @cached_property
     def apertures(self) -> tuple[LinearArray, ...]:
         """The array that measures each sine: the virtual one, of all sums, where both do."""

@@ -121,6 +121,8 @@ def _candidates(panel: Panel) -> list[tuple[str, Table]]:
         resolution,
         errors[1],
     ]
+    if panel.gate:
+        metrics = ["p_detect", "false_targets", errors[0], "p_count", *metrics[1:-2]]
     titled: list[tuple[str, Table]] = []
     for metric, table in tables.grids(panel, metrics).items():
         title = tables.metric_title(panel, metric)
@@ -128,9 +130,10 @@ def _candidates(panel: Panel) -> list[tuple[str, Table]]:
         table = replace(table, name=panel.name, caption=caption, may_turn=True)
         titled.append((str(title), table.without_intervals()))
     is_at_stake = (panel.frame[resolution] < RESOLVED_SHARE).mean() >= _AT_STAKE
+    place = len(titled) if panel.gate else -1 if is_at_stake else -2
     for table in tables.overview(panel):
         table = replace(table, name=panel.name, caption=table.caption.partition(":")[0])
-        titled.insert(-1 if is_at_stake else -2, ("the overview", table))
+        titled.insert(place, ("the overview", table))
     return titled
 
 

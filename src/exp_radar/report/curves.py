@@ -14,14 +14,14 @@ from exp_radar.report.canvas import column_figure
 from exp_radar.report.frame import sort_key
 from exp_radar.report.legends import Legend
 from exp_radar.report.lettering import typeset
-from exp_radar.report.panels import Panel
+from exp_radar.report.panels import Panel, fullest
 from exp_radar.report.scales import Scale, tick_at
 from exp_radar.report.text import Text
 
 log = logging.getLogger(__name__)
 
 MOST_PLOTS = 24
-PROBABILITIES = ("p_resolve", "p_success", "outlier_rate")
+PROBABILITIES = ("p_resolve", "p_success", "outlier_rate", "p_detect", "p_count")
 _PROBABILITY_LIMITS = (-0.03, 1.03)
 _CDF_STEPS = 1000
 
@@ -92,15 +92,15 @@ def runtime(panel: Panel) -> Figure:
 def distribution(panel: Panel) -> Figure:
     """The share of absolute errors up to each size, at the panel's middle x value.
 
-    Trials, targets and angles are pooled. A failed trial's errors are infinite, as for the
-    median, so its method's curve ends below 1.
+    Trials, targets and angles are pooled. The errors of a failed trial or a missed target are
+    infinite, as for the median, so its method's curve ends below 1.
     """
     rows, legend = panel.at(panel.middle), Legend([panel])
     figure, axes = _single_plot(panel)
     size = Scale.of(panel.style, "error_deg", is_log=True)
     starts = []
     for index, (_, row) in enumerate(rows.iterrows()):
-        errors = np.sort(np.abs(panel.results.trials(row).errors_deg), axis=None)
+        errors = np.sort(panel.results.trials(row).absolute_errors_deg, axis=None)
         found = int(np.isfinite(errors).sum())
         ranks = np.unique(np.linspace(1, found, min(found, _CDF_STEPS)).round().astype(int))
         # Markers stand at other heights on each curve, so that curves that coincide show both.
@@ -113,7 +113,7 @@ def distribution(panel: Panel) -> Figure:
             label=typeset(legend.label(row["method"])),
             **legend.look(row["method"]),
         )
-        if errors[found // 20] > 0:
+        if found and errors[found // 20] > 0:
             starts.append(errors[found // 20])
     if size.kind == "log" and starts:
         # The least few errors lie decades lower by chance, and would squeeze the rest.
@@ -174,15 +174,15 @@ def _bounds(
 ) -> list[tuple[pd.DataFrame, str, dict[str, Any]]]:
     """Each curve of the bound: its rows, label and look. Settings that share it have one."""
     spanned = [panel.x, *filter(None, [panel.hue])]
-    fullest = rows.sort_values("trials", kind="stable").drop_duplicates(spanned, keep="last")
-    at_each_x = fullest.groupby(panel.x, sort=False)[column]
+    rows = fullest(rows, spanned)
+    at_each_x = rows.groupby(panel.x, sort=False)[column]
     is_shared = bool(np.allclose(at_each_x.min(), at_each_x.max(), rtol=1e-6, atol=0))
-    is_shared &= bool(fullest[column].notna().all()) and fullest.bound.nunique() == 1
+    is_shared &= bool(rows[column].notna().all()) and rows.bound.nunique() == 1
     if panel.hue and not is_shared:
-        settings = sorted(set(fullest[panel.hue]), key=sort_key)
-        curves = [fullest[fullest[panel.hue] == setting] for setting in settings]
+        settings = sorted(set(rows[panel.hue]), key=sort_key)
+        curves = [rows[rows[panel.hue] == setting] for setting in settings]
     else:
-        curves = [fullest.drop_duplicates(panel.x)]
+        curves = [rows.drop_duplicates(panel.x)]
     return [
         (own, *legend.bound(panel, own, is_shared))
         for own in curves

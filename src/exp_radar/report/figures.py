@@ -38,6 +38,8 @@ def metrics_of(name: str) -> tuple[str, ...]:
 
 def is_empty(panel: Panel, name: str) -> bool:
     """Whether the radar or scene lacks what the figure shows: a DOD, say, or a second target."""
+    if panel.gate and panel.frame.p_detect.isna().all() and name != "false_targets":
+        return name not in ("p_count", "failures", "seconds_per_trial")  # no scene has a target
     if name in PICTURES or "rmse_deg" in metrics_of(name):
         return False  # where every trial failed, the figure says so
     return all(panel.frame[metric].isna().all() for metric in metrics_of(name))

@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
+from exp_radar.metrics.summary import DETECTION
 from exp_radar.report import canvas, figures, latex
 from exp_radar.report.frame import Results
 from exp_radar.report.names import OTHER_FILE_NAMES
@@ -65,7 +66,7 @@ def _readable(wanted: Sequence[tuple[Panel, str]]) -> Iterator[tuple[Panel, str]
             yield panel, "accuracy"
         if not figures.is_empty(panel, name):
             yield panel, name
-        elif name != "resolution":
+        elif name != "resolution" and (panel.gate or name not in DETECTION):
             log.warning("no figure of %s for %s: it has no values there", name, panel.name)
 
 

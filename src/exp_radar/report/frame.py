@@ -12,6 +12,7 @@ import yaml
 from exp_radar import catalog
 from exp_radar.errors import require, unknown
 from exp_radar.metrics.caveats.caveat import ACCURACY, Caveat
+from exp_radar.metrics.detection import Gate
 from exp_radar.metrics.metric import NamedMetric
 from exp_radar.metrics.rows import TrialRows
 from exp_radar.metrics.summary import Point, headlines, is_always_resolved
@@ -101,6 +102,12 @@ class Results:
             if key.startswith("estimator.")
         }
 
+    @property
+    def gate(self) -> Gate | None:
+        """That of the rows of `targets=auto`, if there are any."""
+        many = (self.series[name] for name in self.frame.series)
+        return next((series.gate for series in many if series.is_auto), None)
+
     def where(self, conditions: Sequence[str]) -> "Results":
         """Rows that meet every KEY=VALUE[,VALUE…]. An option filters only its own estimator."""
         frame = self.frame
@@ -173,6 +180,8 @@ def spelt(value: Any) -> str:
 def settings_frame(many: Sequence[Series]) -> pd.DataFrame:
     """A row per series and a column per key."""
     settings = [{"study": series.study, **series.settings} for series in many]
+    if any(series.is_auto for series in many):  # only then is the key stored
+        settings = [{"targets": "known"} | entry for entry in settings]
     keys = sorted({key for entry in settings for key in entry}, key=_precedence)
     rows = [[_cell(entry.get(key, ABSENT)) for key in keys] for entry in settings]
     return pd.DataFrame(rows, columns=keys, dtype=object)
@@ -187,7 +196,7 @@ def _cell(value: Any) -> Any:
 
 def _precedence(key: str) -> tuple[bool, bool, bool, str]:
     """Names before their options, so that `scenario=close` labels a panel and not its angles."""
-    return key != "study", key not in catalog.GROUPS, "_target_" in key, key
+    return key != "study", key not in (*catalog.GROUPS, "targets"), "_target_" in key, key
 
 
 def _alternatives(text: str) -> set[Any]:

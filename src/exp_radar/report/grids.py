@@ -62,12 +62,16 @@ def estimates(panel: Panel) -> Figure:
     """The estimates and the truth in the plane of the two angles, or one angle against trial."""
     trials, angles = _trials(panel)
     names = ["trial", *angles][-2:]
-    found = {method: _points(rows, rows.estimates_deg) for method, rows in trials.items()}
+    found = {method: _claims(rows) for method, rows in trials.items()}
     truth = {method: _points(rows, rows.true_deg) for method, rows in trials.items()}
     # All the truth and the typical method's estimates, but for outliers; the rest is counted.
     true_points = np.hstack(list(truth.values()))
     margin = max(_reach(trials.values()), 0.15 * np.ptp(true_points[-len(angles) :], axis=1).max())
-    limits = [(max(p.min() - margin, -93), min(p.max() + margin, 93)) for p in true_points]
+    if panel.gate:  # false targets are what there is to see
+        true_points = np.hstack([true_points, *found.values()])
+    limits = [
+        (max(np.nanmin(p) - margin, -93), min(np.nanmax(p) + margin, 93)) for p in true_points
+    ]
     return _scatter_grid(panel, found, truth, names, limits)
 
 
@@ -96,15 +100,27 @@ def _trials(panel: Panel) -> tuple[dict[str, TrialRows], tuple[str, ...]]:
     return trials, angles.pop()
 
 
-def _points(rows: TrialRows, angles_deg: Array) -> Array:
-    """(2, point) from (trial, angle, K): the two angles, or the trial's number and the one."""
+def _claims(rows: TrialRows) -> Array:
+    """The points of the estimates, false ones too, but no ghosts."""
+    if rows.reported_ghost is None:
+        return _points(rows, rows.estimates_deg)
+    is_claimed = np.isfinite(rows.reported_deg[:, 0]) & ~rows.reported_ghost
+    return _points(rows, rows.reported_deg, is_claimed)
+
+
+def _points(rows: TrialRows, angles_deg: Array, kept: Array | None = None) -> Array:
+    """(2, point) from (trial, angle, K): the two angles, or the trial's number and the one.
+
+    Of the `kept` places, by default those that hold a target.
+    """
+    kept = rows.has_target if kept is None else kept
     points = angles_deg.swapaxes(0, 1).reshape(len(rows.angles), -1)
-    return np.vstack([rows.trial.repeat(angles_deg.shape[2]), points])[-2:]
+    return np.vstack([rows.trial.repeat(angles_deg.shape[2]), points])[-2:, kept.ravel()]
 
 
 def _reach(trials: Iterable[TrialRows]) -> float:
     """An error that holds most estimates of the typical method."""
-    sizes = [np.abs(rows.errors_deg) for rows in trials if not rows.failed.all()]
+    sizes = [np.abs(rows.errors_deg) for rows in trials if rows.found.any()]
     spreads = [np.nanquantile(size, 0.9) for size in sizes]
     return (2.5 * float(np.median(spreads)) if spreads else 0.0) or 1.0
 
@@ -125,7 +141,12 @@ def _scatter_grid(
         colour = legend.look(method)["color"]
         sns.scatterplot(x=x, y=y, s=area, color=colour, alpha=0.6, linewidth=0, ax=axes, zorder=3)
         _mark_truth(axes, truth[method], against_trial)
-        axes.set(xlim=(-1, x.max() + 1) if against_trial else limits[0], ylim=limits[1])
+        axes.set(
+            xlim=(-1, max(x.max(initial=0), truth[method][0].max(initial=0)) + 1)
+            if against_trial
+            else limits[0],
+            ylim=limits[1],
+        )
         axes.set_box_aspect(1)
         for which, axis, scale in zip("xy", (axes.xaxis, axes.yaxis), scales, strict=True):
             axis.set_major_locator(MaxNLocator(4, steps=[1, 2, 2.5, 5, 10], prune="both"))
@@ -135,7 +156,7 @@ def _scatter_grid(
         # A failed trial's estimates are NaN, and count among those not shown.
         view, (x, y) = axes.viewLim, points[method]
         inside = (view.x0 <= x) & (x <= view.x1) & (view.y0 <= y) & (y <= view.y1)
-        if hidden := 1 - inside.mean():
+        if hidden := (~inside).sum() / max(len(inside), 1):
             share = f"{hidden:.0%}" if hidden >= 0.01 else "<1%"
             axes.text(
                 0.96,

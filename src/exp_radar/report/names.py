@@ -17,6 +17,7 @@ METHODS = {
     "masked_parafac": "Masked PARAFAC",
     "polyphase": "Polyphase",
     "ml": "ML",
+    "multipath_ml": "Multipath ML",
     "adaptive_ml": "Adaptive ML",
 }
 
@@ -34,6 +35,9 @@ METRICS = {
     "failures": "Failed trials",
     "seconds_per_trial": "Time per trial (s)",
     "iterations": "Iterations",
+    "p_detect": "Probability of detection",
+    "p_count": "Probability of the right count",
+    "false_targets": "False targets per trial",
 }
 
 #: Figures that go by a name of their own, each with the metrics that it draws or rests on.
@@ -75,6 +79,9 @@ KEYS = {
     "seed": "Seed",
     "estimator": "Method",
     "targets": "Number of targets",
+    "counting.rule": "Counting rule",
+    "counting.false_alarm": "False-alarm probability",
+    "counting.most": "Largest count",
     "code": "Code",
     "code.empty_bands": "Empty bands",
     "code.offsets": "Doppler offsets (cycles per pulse)",
@@ -117,6 +124,10 @@ KEYS = {
     "scenario.fluctuation": "Fluctuation",
     "scenario.max_angle_deg": "Largest angle (deg)",
     "scenario.min_separation_deg": "Least separation (deg)",
+    "scenario.min_targets": "Fewest targets",
+    "scenario.image_deg": "Mirror image (deg)",
+    "scenario.bounce_db": "Power of a bounce (dB)",
+    "scenario.double_bounce": "Double bounce",
     "scenario.n_targets": "Targets $K$",
     "scenario.power_db": "Target power (dB)",
     "scenario.separation_deg": "Separation (deg)",
@@ -132,6 +143,17 @@ PLANAR = {
     "scenario.doa_deg": "Azimuth (deg)",
 }
 
+#: Under `targets=auto` the titles of what depends on the gate most, with a place for it.
+GATED = {
+    "rmse_deg": "RMSE within {} (deg)",
+    "rmse_dod_deg": "DOD RMSE within {} (deg)",
+    "rmse_doa_deg": "DOA RMSE within {} (deg)",
+    "rmse_elevation_deg": "Elevation RMSE within {} (deg)",
+    "rmse_over_crb": "RMSE / CRB within {}",
+    "p_detect": "Probability of detection within {}",
+    "false_targets": "False targets per trial, gate {}",
+}
+
 #: How a caption states a value, where "Title = value" would read badly.
 PHRASES = {
     "study": "study {}",
@@ -143,12 +165,18 @@ PHRASES = {
     "hardware": "hardware errors: {}",
     "frontend.window": "{} window",
     "radar.geometry": "{} radar",
+    "targets": "number of targets {}",
+    "counting.rule": "{} rule",
+    "counting.false_alarm": "false alarm {}",
 }
 
 VALUES = {
     "code=ddma": "DDMA",
     "code=hadamard": "Hadamard",
     "code=tdm": "TDM",
+    "counting.rule=aic": "AIC",
+    "counting.rule=mdl": "MDL",
+    "targets=auto": "unknown",
     "frontend.window=hann": "Hann",
     "frontend.window=hamming": "Hamming",
     "frontend.window=blackman": "Blackman",

@@ -90,7 +90,8 @@ class TrialPictures:
             look = self._looks[method].keywords()
             lines += axes.plot(grid_deg, level_db, markevery=markers, **look)
         for true_deg in self._truth_deg[0]:
-            truth = axes.axvline(true_deg, color="black", linewidth=0.5, zorder=1.5)
+            axes.axvline(true_deg, color="black", linewidth=0.5, zorder=1.5)
+        truth = Line2D([], [], color="black", linewidth=0.5)
         # The deepest nulls would leave little room for the rest.
         lowest_db = min(np.quantile(level_db, 0.02) for level_db in levels_db.values())
         range_db = np.clip(3 - lowest_db, 10, _CURVE_RANGE_DB)

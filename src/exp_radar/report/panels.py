@@ -1,16 +1,19 @@
 """Cut results into panels: the rows that can share one table or one figure."""
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from exp_radar.errors import require
+from exp_radar.metrics.detection import Gate
 from exp_radar.report import names
 from exp_radar.report.frame import ABSENT, Results, sort_key, spelt
 from exp_radar.report.styles import MethodStyle, Style
 from exp_radar.report.text import Text
+from exp_radar.results.code_versions import METHOD_PARTS
 from exp_radar.results.files import digest, file_name
 from exp_radar.results.series import Series
 
@@ -106,9 +109,30 @@ class Panel:
             is_everywhere = key in filters or (key in frame and (frame[key] != ABSENT).all())
             if key not in stated and len(values) == 1 and is_everywhere:
                 parts.append(self.style.phrase(key, values.pop()))
+        parts += self._counting(stated)
         fewest, most = frame.trials.min(), frame.trials.max()
         parts.append(f"{fewest:,} trials" if fewest == most else f"{fewest:,} to {most:,} trials")
         return Text(", ").join(filter(None, parts))
+
+    def _counting(self, stated: set[str]) -> list[str]:
+        """How targets were counted, and the gate; nothing where their number was known."""
+        if not self.gate:
+            return []
+        auto = self.frame[self.frame.targets == "auto"]
+        keys = ["targets"] * (len(auto) == len(self.frame)) + ["counting.rule"]
+        keys += ["counting.false_alarm"] * bool((auto["counting.rule"] == "likelihood").any())
+        fixed = [key for key in keys if key not in stated and auto[key].nunique() == 1]
+        phrases = [self.style.phrase(key, auto[key].iloc[0]) for key in fixed]
+        return [*phrases, f"gate {self.gate}"]
+
+    @cached_property
+    def gate(self) -> Gate | None:
+        """None unless some row is of `targets=auto`."""
+        return self.results.select(self.frame).gate
+
+    @property
+    def gated_titles(self) -> dict[str, str]:
+        return _gated_titles(self.results, self.frame)
 
     @property
     def has_resolution(self) -> bool:
@@ -137,7 +161,18 @@ class Panel:
             where = Text(" and ").join(places) or "some results"
             scope = "The" if len(own) == len(rows) else "For " + where + ", the"
             notes.append(scope + f" CRB is the {kind} bound.")
+        if self.gate:
+            notes.append(
+                f"The RMSE is over the targets found within the gate of {self.gate}. RMSE / CRB "
+                "takes the CRB over the same; elsewhere it is that of the method which found most."
+            )
         return notes
+
+
+def fullest(rows: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
+    """For each setting of `keys`, the row whose bound stands for all: it has the most targets."""
+    ranked = rows.sort_values(["trials", "p_detect"], kind="stable")
+    return ranked.drop_duplicates(keys, keep="last")
 
 
 def _kind_of_radar(series: Series) -> str:
@@ -204,7 +239,7 @@ def split(
     implied = [
         key
         for key in ("study", *results.swept)
-        if any(key.startswith(f"{k}.") or (key == "study" and k != "snr_db") for k in spanned)
+        if any(_is_option_of(k, key) or (key == "study" and k != "snr_db") for k in spanned)
     ]
     apart = [k for k in ("study", *results.swept, "snr_db") if k not in (*spanned, *implied)]
     options = [key for key in apart if key in owners or key == "code_version"]
@@ -232,13 +267,31 @@ def split(
     return panels
 
 
+def _is_option_of(choice: str, key: str) -> bool:
+    return key.startswith("counting." if choice == "targets" else f"{choice}.")
+
+
 def _fitted(style: Style, results: Results, rows: pd.DataFrame) -> Style:
     """With the words of these rows' radar."""
     if (rows.signal == "orthogonal").all():
         style = style.with_defaults(names.ORTHOGONAL)
-    if all("elevation_deg" in results.series[name].angles for name in rows.series):
-        style = style.with_defaults(names.PLANAR)
-    return style
+    style = style.with_defaults(_gated_titles(results, rows))
+    return style.with_defaults(names.PLANAR) if _is_planar(results, rows) else style
+
+
+def _gated_titles(results: Results, rows: pd.DataFrame) -> dict[str, str]:
+    if not (gate := results.select(rows).gate):
+        return {}
+    is_mixed = (rows.targets == "known").any()  # whose RMSE has no gate
+    return {
+        metric: title.format(gate).replace("DOA", "Azimuth" if _is_planar(results, rows) else "DOA")
+        for metric, title in names.GATED.items()
+        if not (is_mixed and metric.startswith("rmse"))
+    }
+
+
+def _is_planar(results: Results, rows: pd.DataFrame) -> bool:
+    return all("elevation_deg" in results.series[name].angles for name in rows.series)
 
 
 def _with_hue(panel: Panel, hue: str) -> Panel:
@@ -304,7 +357,7 @@ def _data_versions(results: Results, axes: list[str]) -> list[str]:
         versions.setdefault(digest(series.config), set()).add(series.data_version)
     labels = []
     for series in many:
-        older_groups = {part.partition(".")[0] for part in series.older_code} - {"estimator"}
+        older_groups = {part.partition(".")[0] for part in series.older_code} - METHOD_PARTS
         may_stay = older_groups <= set(axes) and len(versions[digest(series.config)]) == 1
         labels.append(ABSENT if may_stay else series.data_version)
     return labels
@@ -313,7 +366,7 @@ def _data_versions(results: Results, axes: list[str]) -> list[str]:
 def _set_older_methods_apart(results: Results, rows: pd.DataFrame) -> pd.DataFrame:
     """Where a method was run by several versions of its code, each is a method of its own."""
     many = [results.series[name] for name in rows.series]
-    older = [series.code_version if "estimator" in series.older_code else "" for series in many]
+    older = [s.code_version if METHOD_PARTS & set(s.older_code) else "" for s in many]
     versions: dict[str, set[str]] = {}
     for method, version in zip(rows.method, older, strict=True):
         versions.setdefault(method, set()).add(version)

@@ -4,6 +4,7 @@ import pandas as pd
 
 from exp_radar.arrays import Array
 from exp_radar.metrics.statistics import first_place
+from exp_radar.metrics.summary import DETECTION
 from exp_radar.report.frame import Results
 
 #: The metrics that have a value in each trial.
@@ -15,6 +16,7 @@ RANKED = (
     "p_resolve",
     "p_success",
     "outlier_rate",
+    *DETECTION,
 )
 
 
@@ -22,6 +24,7 @@ def leaders(results: Results, rows: pd.DataFrame) -> dict[str, set[str]]:
     """For each ranked metric, the best method and those that it does not significantly beat.
 
     A method with failed trials cannot lead in error: its RMSE leaves out the trials that it lost.
+    Under `targets=auto` none does, since each method's RMSE is over other targets.
     """
     if len(rows) < 2:
         return {metric: set() for metric in RANKED}
@@ -30,23 +33,28 @@ def leaders(results: Results, rows: pd.DataFrame) -> dict[str, set[str]]:
     for _, row in rows.iterrows():
         trials = results.trials(row)
         numbers[row["method"]] = trials.trial
+        n_targets = trials.n_targets
         per_trial = {
-            "p_success": ~trials.within(row["tolerance_deg"]),
-            "outlier_rate": trials.outlier,
+            "p_success": ~trials.within(row["tolerance_deg"]) & (n_targets > 0),
+            "outlier_rate": trials.outlier & (n_targets > 0),
+            "p_resolve": ~trials.resolved & (n_targets > 1),
         }
-        if pd.notna(row["p_resolve"]):
-            per_trial["p_resolve"] = ~trials.resolved
-        if not row["failures"]:
+        if trials.is_auto:
+            per_trial["p_detect"] = n_targets - trials.found.sum(axis=1)
+            per_trial["p_count"] = ~trials.is_counted_right
+            if not row["failures"]:
+                per_trial["false_targets"] = trials.n_false
+        elif not row["failures"]:
             squared = (trials.errors_deg**2).mean(axis=2)
             per_trial["rmse_deg"] = squared.mean(axis=1)
             per_trial |= {f"rmse_{a}": squared[:, i] for i, a in enumerate(trials.angles)}
         for metric, values in per_trial.items():
-            losses[metric][row["method"]] = values
+            if pd.notna(row[metric]):
+                losses[metric][row["method"]] = values
+    # Where no method ever succeeds, none leads.
+    hopeless = [m for m in RANKED if m.startswith("p_") and not (rows[m] > 0).any()]
+    hopeless += ["outlier_rate"] * (not (rows.outlier_rate < 1).any())
     return {
-        metric: set() if _none_succeeds(loss) else first_place(loss, numbers)
+        metric: first_place(loss, numbers) if loss and metric not in hopeless else set()
         for metric, loss in losses.items()
     }
-
-
-def _none_succeeds(losses: dict[str, Array]) -> bool:
-    return all(loss.dtype == bool and loss.all() for loss in losses.values())

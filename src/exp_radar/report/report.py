@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from exp_radar.errors import require, unknown
+from exp_radar.metrics.summary import DETECTION
 from exp_radar.report import names
 from exp_radar.report.frame import Results
 from exp_radar.report.latex import to_latex
@@ -118,7 +119,8 @@ class Report:
         # Whatever the style has a caption for is part of the manuscript.
         known = [*metric_titles(self._results), *names.FIGURES]
         captioned = [name for name in self._style.figures.captions if name in known]
-        usual = [*_USUAL_FIGURES, *self._results.titles, *captioned, "heatmap"]
+        detection = DETECTION if self._results.gate else ()
+        usual = [*_USUAL_FIGURES, *detection, *self._results.titles, *captioned, "heatmap"]
         chosen = self._wanted or [
             name for name in dict.fromkeys(usual) if name not in names.OTHER_FILE_NAMES
         ]

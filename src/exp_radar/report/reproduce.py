@@ -4,7 +4,7 @@ import json
 import re
 import shlex
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import MISSING, dataclass, field, fields, is_dataclass
+from dataclasses import MISSING, asdict, dataclass, field, fields, is_dataclass
 from functools import cache
 from pkgutil import resolve_name
 from textwrap import wrap
@@ -13,6 +13,8 @@ from typing import Any
 import yaml
 
 from exp_radar import catalog
+from exp_radar.counting import Counting
+from exp_radar.metrics.detection import Gate
 from exp_radar.metrics.summary import TOLERANCE_DEG
 from exp_radar.model.radar import Radar
 from exp_radar.report.frame import ABSENT, Results
@@ -32,7 +34,7 @@ Overrides = dict[str, str]
 def reproduction(results: Results, report_flags: Sequence[str] = ()) -> str:
     """A shell script that computes these results again, with their seeds and versions.
 
-    It ends with `exp-radar report`, the results' studies, filters and tolerance, and then
+    It ends with `exp-radar report`, the results' studies, filters, tolerance and gate, and then
     `report_flags`, such as `--style FILE`. Comments say whatever a command cannot give back.
     """
     frame, writer = results.frame, _Writer()
@@ -88,6 +90,9 @@ class _Writer:
     def _configuration(self, config: Mapping[str, Any]) -> Overrides:
         overrides: Overrides = {}
         defaults = {"radar": Radar().settings(), "frontend": {"window": "none"}}
+        defaults["counting"] = asdict(Counting())
+        if config["scenario"]["_target_"].endswith(".Multipath"):
+            del defaults["radar"]["geometry"]  # whose default is another there
         for key, node in config.items():
             if key == "hardware":
                 named = {self._key_for(key, n): own for n, own in node.items() if n != "_name_"}
@@ -205,6 +210,8 @@ def _report_arguments(results: Results, flags: Sequence[str]) -> Iterator[str]:
         yield from ("--where", condition)
     if (tolerance_deg := float(results.frame.tolerance_deg.iloc[0])) != TOLERANCE_DEG:
         yield from ("--tolerance-deg", _literal(tolerance_deg))
+    if (gate := results.gate) and gate != Gate():
+        yield from (f"--gate-{gate.unit}", _literal(float(gate.size)))
     yield from flags
 
 

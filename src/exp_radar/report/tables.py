@@ -11,12 +11,13 @@ from exp_radar.errors import unknown
 from exp_radar.metrics.caveats.caveat import Caveat
 from exp_radar.metrics.caveats.scores import FAILED
 from exp_radar.metrics.statistics import RESOLVED_SHARE, threshold_snr
+from exp_radar.metrics.summary import DETECTION
 from exp_radar.report import digits, names
 from exp_radar.report.cells import Cell as Cell
 from exp_radar.report.cells import Table as Table
 from exp_radar.report.footnotes import concerning
 from exp_radar.report.frame import Results, spelt
-from exp_radar.report.panels import Panel
+from exp_radar.report.panels import Panel, fullest
 from exp_radar.report.ranking import leaders
 from exp_radar.report.text import Text
 from exp_radar.results.files import file_name
@@ -29,6 +30,7 @@ _ANGLES = {
     "rmse_elevation_deg": ("elevation_deg", "elevation"),
 }
 _BOUNDS = {metric: metric.replace("rmse", "crb") for metric in ("rmse_deg", *_ANGLES)}
+_NEEDS_AUTO = "the number of targets was given, and this needs targets=auto"
 _ONE_TARGET_NOTE = "One target has no probability of resolution."
 
 
@@ -45,9 +47,8 @@ def metric_tables(panel: Panel, metrics: Sequence[str] | None = None) -> list[Ta
     known, style = metric_titles(panel.results), panel.style.tables
     asked = {*(metrics or ()), *style.captions}
     if not metrics:
-        metrics = [shown_metric(panel, metric) for metric in DEFAULT_METRICS] + planar_metrics(
-            panel
-        )
+        usual = (*DETECTION, "rmse_deg") if panel.gate else DEFAULT_METRICS
+        metrics = [*(shown_metric(panel, metric) for metric in usual), *planar_metrics(panel)]
         metrics += [*panel.results.titles, *(name for name in style.captions if name in known)]
     for metric in metrics:
         if metric not in known:
@@ -55,7 +56,8 @@ def metric_tables(panel: Panel, metrics: Sequence[str] | None = None) -> list[Ta
     tables = []
     for metric, table in grids(panel, metrics).items():
         if not is_measured(panel, metric):
-            reason = f"this radar measures no {_ANGLES[metric][1]}"
+            is_angle = metric in _ANGLES
+            reason = f"this radar measures no {_ANGLES[metric][1]}" if is_angle else _NEEDS_AUTO
         else:
             reason = "" if metric in asked else sameness(table)
         if reason:
@@ -96,7 +98,7 @@ def grids(panel: Panel, metrics: Iterable[str]) -> dict[str, Table]:
                 for method in methods
             ]
             if metric in _BOUNDS:
-                cells.append(_cell(here.iloc[here.trials.argmax()], _BOUNDS[metric], best))
+                cells.append(_cell(fullest(here, [panel.x]).iloc[0], _BOUNDS[metric], best))
             rows[metric].append([_label(panel, value), *cells])
     tables = {}
     for metric, body in rows.items():
@@ -111,12 +113,14 @@ def grids(panel: Panel, metrics: Iterable[str]) -> dict[str, Table]:
 def long_table(panel: Panel) -> Table:
     """The main metrics and the user's side by side, a row per method and value."""
     style = panel.style
-    columns: dict[str, str] = {
-        "rmse_deg": "RMSE (deg)",
-        "crb_deg": "CRB",
-        "median_error_deg": "median",
-        "outlier_rate": "outliers",
-        shown_metric(panel, "p_resolve"): "P(resolve)" if panel.has_resolution else "P(success)",
+    columns = {"rmse_deg": "RMSE (deg)", "crb_deg": "CRB"}
+    if panel.gate:
+        columns |= {"p_detect": "P(detect)", "p_count": "P(count)", "false_targets": "false"}
+    else:
+        resolution = "P(resolve)" if panel.has_resolution else "P(success)"
+        columns |= {"median_error_deg": "median", "outlier_rate": "outliers"}
+        columns[shown_metric(panel, "p_resolve")] = resolution
+    columns |= {
         "failures": "failed",
         "seconds_per_trial": "s/trial",
         **{metric: metric_title(panel, metric) for metric in planar_metrics(panel)},
@@ -131,9 +135,11 @@ def long_table(panel: Panel) -> Table:
         for method in style.ordered(by_method):
             cells = [_cell(by_method[method], metric, best) for metric in columns]
             rows.append([_label(panel, value), _method(panel, method), *cells])
-    titles = [style.labels.get(metric, title) for metric, title in columns.items()]
+    # The caption states the gate, which the panel's own titles would repeat at length.
+    own = {m: label for m, label in style.labels.items() if label != panel.gated_titles.get(m)}
+    titles = [own.get(metric, title) for metric, title in columns.items()]
     header: list[str] = [style.key(panel.x), style.key("estimator"), *titles]
-    notes = [] if panel.has_resolution else [_success_note(panel)]
+    notes = [_success_note(panel)] * ("p_success" in columns)
     notes += _notes(panel, *columns)
     return Table(panel.title, panel.description(), header, rows, notes, n_labels=2)
 
@@ -146,6 +152,7 @@ def overview(panel: Panel) -> list[Table]:
     if panel.x != "snr_db" or shared.snr_db.nunique() < 2:
         return []
     rows = []
+    thresholds = ["p_detect"] if panel.gate else ["p_resolve"] * panel.has_resolution
     for method in methods:
         curve = shared[shared.method == method]
         caveats = [caveat for own in curve.caveats for caveat in own]
@@ -153,18 +160,18 @@ def overview(panel: Panel) -> list[Table]:
             ratio = np.exp(np.log(curve.rmse_over_crb.to_numpy()).mean())
         texts = {
             "rmse_over_crb": digits.significant(ratio, 2),
-            **({"p_resolve": _threshold(curve)} if panel.has_resolution else {}),
+            **{metric: _threshold(curve, metric) for metric in thresholds},
             "seconds_per_trial": digits.significant(1e3 * curve.seconds_per_trial.mean(), 2),
             "failures": str(curve.failures.sum()),
         }
         rows.append([_method(panel, method), *(_marked(t, caveats, m) for m, t in texts.items())])
-    threshold = ["Threshold (dB)"] * panel.has_resolution
+    threshold = ["Threshold (dB)"] * len(thresholds)
     header = [panel.style.key("estimator"), "RMSE / CRB", *threshold, "Time (ms)", "Failed"]
     notes = ["RMSE / CRB is the geometric mean over SNR, and time is per trial."]
-    if panel.has_resolution:
+    if thresholds:
+        success = "targets are found" if panel.gate else "trials are resolved"
         notes.append(
-            "From the threshold on, at least 0.9 of the trials are resolved (interpolated; a dash "
-            "if never)."
+            f"From the threshold on, at least 0.9 of the {success} (interpolated; a dash if never)."
         )
     if any(cell.caveats for row in rows for cell in row):
         notes[0] += " A mark holds at one SNR or more."
@@ -191,7 +198,9 @@ def planar_metrics(panel: Panel) -> list[str]:
 
 
 def is_measured(panel: Panel, metric: str) -> bool:
-    """False for the RMSE of an angle that none of the panel's radars has."""
+    """False for the RMSE of an angle that no radar here has, and for detection of known targets."""
+    if metric in DETECTION:
+        return panel.gate is not None
     return metric not in _ANGLES or any(_ANGLES[metric][0] in own for own in _angles(panel))
 
 
@@ -229,9 +238,9 @@ def _angles(panel: Panel) -> set[tuple[str, ...]]:
     return {panel.results.series[name].angles for name in panel.frame.series}
 
 
-def _threshold(curve: pd.DataFrame) -> str:
-    snr_db = threshold_snr(curve.snr_db.to_numpy(), curve.p_resolve.to_numpy())
-    if curve.p_resolve.min() >= RESOLVED_SHARE:
+def _threshold(curve: pd.DataFrame, metric: str) -> str:
+    snr_db = threshold_snr(curve.snr_db.to_numpy(), curve[metric].to_numpy())
+    if curve[metric].min() >= RESOLVED_SHARE:
         return f"≤ {spelt(snr_db)}"
     return digits.MISSING if np.isnan(snr_db) else f"{snr_db:.1f}"
 
@@ -272,13 +281,15 @@ def _cell(row: Any, metric: str, best: Mapping[str, set[str]]) -> Cell:
     ends = row.get(f"{metric}_low", np.nan), row.get(f"{metric}_high", np.nan)
     if np.isnan(value) and (metric == "p_resolve" or not (row["failures"] or row["caveats"])):
         return Cell(digits.MISSING)
-    if metric in ("p_resolve", "p_success"):
+    if np.isnan(value) and metric in (*DETECTION, "p_success", "outlier_rate"):
+        text = digits.MISSING
+    elif metric in ("p_resolve", "p_success", "p_detect", "p_count"):
         text, interval = digits.proportion(value, *ends)
     elif metric == "failures":
         text = str(value)
     elif metric == "outlier_rate":
         text = digits.proportion(value, 0, 0.02)[0]
-    elif metric in names.METRICS and metric not in _BOUNDS:
+    elif metric in names.METRICS and metric not in (*_BOUNDS, "false_targets"):
         text = digits.significant(value, 3 if metric == "rmse_over_crb" else 2)
     else:
         text, interval = digits.with_interval(value, *ends)

@@ -16,7 +16,9 @@ from exp_radar.metrics.caveats.assumptions import (
     Averaging,
 )
 from exp_radar.metrics.caveats.caveat import ACCURACY, BOUND, EFFORT, RMSE, Caveat
+from exp_radar.metrics.caveats.found import of_found
 from exp_radar.metrics.caveats.reach import Reach
+from exp_radar.metrics.crb import MULTIPATH
 from exp_radar.metrics.rows import TrialRows
 from exp_radar.metrics.summary import Point
 from exp_radar.model import codes
@@ -44,6 +46,7 @@ _SCORED_ON_DOA = Caveat(
     "the method leaves DOD free and is scored on its DOA, so it cannot reach the monostatic CRB",
     RMSE,
 )
+_AMONG_PATHS = Caveat("the scene holds bounce paths, of which the method has no model", RMSE)
 
 
 def caveats_of(series: Series, rows: TrialRows) -> list[Caveat]:
@@ -53,6 +56,7 @@ def caveats_of(series: Series, rows: TrialRows) -> list[Caveat]:
         *_of_scene(series, radar, rows.true_deg, rows.true_doppler, rows),
         *reach.at_sector_end(radar, rows),
         *scores.failed(rows),
+        *_of_count(series, rows),
         *_of_tail(series, radar, rows),
         *scores.unresolvable(radar, rows),
         *scores.infinite_bound(rows),
@@ -73,19 +77,14 @@ def caveats_tag(series: Series, points: Sequence[Point]) -> str:
     return "; ".join(parts)
 
 
-def scene_warnings(
-    many: Iterable[Series], scenes: Sequence[Scene], on_pulses: Collection[str]
-) -> list[str]:
-    """The caveats that some scenes give before any trial has run, each with its estimators.
+def scene_warnings(many: Iterable[Series], scenes: Scene, on_pulses: Collection[str]) -> list[str]:
+    """The caveats that a batch of scenes gives before any trial has run, each with its estimators.
 
     `on_pulses` names the estimators that read raw pulses, and so pass by the front end.
     """
-    # A scenario that changes its number of targets is refused when it is simulated.
-    scenes = [scene for scene in scenes if len(scene.doppler) == len(scenes[0].doppler)]
-    doppler = np.array([scene.doppler for scene in scenes])
     concerned: dict[str, list[str]] = {}
-    for series in many:
-        true_deg = np.array([scene.angles_deg(series.angles) for scene in scenes])
+    for series in many if scenes.doppler.size else ():
+        true_deg, doppler = scenes.angles_deg(series.angles), scenes.doppler
         filtered = series.estimator not in on_pulses
         for caveat in _of_scene(series, _reach(series), true_deg, doppler, filtered=filtered):
             # These few scenes do not give the study's share.
@@ -126,6 +125,8 @@ def _of_scene(
             if assumptions.broken(of_rank, radar, true_deg, 0 * doppler, period, averaging):
                 found.append(_TOO_MANY_COHERENT if averaging else _COHERENT_SOURCES)
         found += assumptions.broken(clashes, radar, true_deg, doppler, period, averaging)
+        if MULTIPATH in series.bound_kind and not method.knows_paths:
+            found.append(_AMONG_PATHS)
         if method.bistatic:
             found += _scored_on_doa(radar, true_deg)
         if method.on_grid and rows is not None:
@@ -191,9 +192,16 @@ def _if_borne_out(
 ) -> list[Caveat]:
     """The caveats with their condition, if the trials of these targets err by twice the bound."""
     rows = rows.take(np.flatnonzero(targets.any(axis=1)))
-    if np.sum(rows.errors_deg**2) <= 4 * np.sum(rows.bounds_deg**2):
+    if np.sum(rows.absolute_errors_deg**2) <= 4 * np.nansum(rows.bounds_deg**2):
         return []
     return [replace(caveat, text=f"{caveat.text}, {condition}") for caveat in caveats]
+
+
+def _of_count(series: Series, rows: TrialRows) -> list[Caveat]:
+    if not series.is_auto:
+        return []
+    radar, most = Radar(**series.config["radar"]), series.config["counting"]["most"]
+    return of_found(rows, series.gate, radar, most)
 
 
 def _of_origin(series: Series) -> list[Caveat]:
@@ -215,7 +223,8 @@ def _of_tail(series: Series, radar: Reach, rows: TrialRows) -> list[Caveat]:
     fades = scenario.get("fluctuation") in ("swerling1", "swerling3")
     if fades or (not kind and scores.has_deep_fades(rows)):
         return [scores.FADES]
-    if kind == "Random" and scenario["n_targets"] > 1 and method and method.filtered:
+    is_crowded = kind == "Random" and scenario["n_targets"] > 1 and not series.is_auto
+    if is_crowded and method and method.filtered:
         return [scores.RARE_SCENES]
     return scores.ruled_by_few(radar, rows, method.threshold_widths if method else THRESHOLD_WIDTHS)
 

@@ -12,9 +12,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from exp_radar.arrays import Array
+from exp_radar.arrays import Array, padded
 from exp_radar.errors import InputError, require
-from exp_radar.metrics.rows import TrialRows
+from exp_radar.metrics.rows import REPORTED, TrialRows
 from exp_radar.model.geometry import DOA, DOD
 from exp_radar.results.files import write_atomically
 
@@ -26,12 +26,13 @@ class DamagedError(InputError):
     """A stored file that cannot be read back whole."""
 
 
-def format_for(angles: tuple[str, ...]) -> int:
-    """The oldest format that holds these angles, so that older releases read what they can.
+def format_for(angles: tuple[str, ...], is_auto: bool) -> int:
+    """The oldest format that holds such rows, so that older releases read what they can.
 
     Format 1 always has the columns of DOD and DOA; format 2 has those of the radar's own angles.
+    Under `targets=auto` it adds every estimate, and each trial's lists have their own length.
     """
-    return 1 if angles == (DOD, DOA) else 2
+    return 1 if angles == (DOD, DOA) and not is_auto else 2
 
 
 def check_format(path: Path, header: dict[str, Any]) -> None:
@@ -49,8 +50,16 @@ def trials_of(path: Path) -> range | None:
 
 
 def write_chunk(folder: Path, rows: TrialRows, header: dict[str, Any]) -> None:
-    columns = {name: _to_arrow(column) for name, column in rows.columns.items()}
-    header = {"format_version": format_for(rows.angles), "checksum": _checksum(rows), **header}
+    targets = reported = None
+    if rows.is_auto:
+        targets, reported = rows.n_targets, np.isfinite(rows.reported_deg[:, 0]).sum(axis=1)
+        rows = rows.with_places(max(targets.max(), 1), max(reported.max(), 1))  # as they are read
+    columns = {
+        name: _to_arrow(column, reported if name.startswith(REPORTED) else targets)
+        for name, column in rows.columns.items()
+    }
+    version = format_for(rows.angles, rows.is_auto)
+    header = {"format_version": version, "checksum": _checksum(rows), **header}
     metadata = {_METADATA_KEY: json.dumps(header)}
     sink = pa.BufferOutputStream()
     table = pa.table(columns, metadata=metadata)
@@ -101,7 +110,10 @@ def _checksum(rows: TrialRows) -> int:
     return checksum
 
 
-def _to_arrow(column: Array) -> Any:
+def _to_arrow(column: Array, lengths: Array | None) -> Any:
+    if column.ndim == 2 and lengths is not None:
+        offsets = np.concatenate([[0], lengths.cumsum()]).astype(np.int32)
+        return pa.ListArray.from_arrays(offsets, column[_is_filled(lengths)])
     if column.ndim == 2:
         return pa.FixedSizeListArray.from_arrays(column.ravel(), column.shape[1])
     return pa.array(column, type=pa.string() if column.dtype == object else None)
@@ -111,4 +123,13 @@ def _from_arrow(column: Any) -> Array:
     column = column.combine_chunks()
     if pa.types.is_fixed_size_list(column.type):
         return np.array(column.flatten()).reshape(len(column), column.type.list_size)
+    if pa.types.is_list(column.type):
+        values, is_filled = np.array(column.flatten()), _is_filled(np.array(column.value_lengths()))
+        whole = padded(np.empty((0, 0), values.dtype), is_filled.shape)
+        whole[is_filled] = values
+        return whole
     return np.array(column)
+
+
+def _is_filled(lengths: Array) -> Array:
+    return np.arange(max(lengths.max(), 1)) < lengths[:, None]

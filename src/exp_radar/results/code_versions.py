@@ -9,6 +9,9 @@ from exp_radar.results import revisions
 
 #: The parts of a series that are not named after a key of its config.
 ESTIMATOR, SIMULATION = "estimator", "simulation"
+#: The rule of `targets=auto`. Like the estimator, it changes the answers and not the data.
+COUNTING = "counting"
+METHOD_PARTS = frozenset({ESTIMATOR, COUNTING})
 
 
 class Likeness(IntEnum):
@@ -76,7 +79,9 @@ class Version:
 
 
 def revision_of(name: str) -> int:
-    """Of a built-in class, or of the `SIMULATION`. One that this release lacks counts as 0."""
+    """Of a built-in class, a rule or the `SIMULATION`. One that this release lacks counts as 0."""
+    if name in revisions.COUNTING_REVISIONS:
+        return revisions.COUNTING_REVISIONS[name]
     if name == SIMULATION:
         return revisions.CORE_REVISION
     return revisions.BUILT_INS[name].revision if name in revisions.BUILT_INS else 0

@@ -11,6 +11,8 @@ from typing import Any
 
 #: Of all that no one plugin owns: the simulator, the front end, the bound and scoring.
 CORE_REVISION = 1
+#: Of each rule that counts targets. The likelihood rule also changes with `MaximumLikelihood`.
+COUNTING_REVISIONS = {"likelihood": 1, "mdl": 1, "aic": 1}
 
 
 @dataclass(frozen=True)
@@ -59,9 +61,11 @@ _ALL = (
     BuiltIn("exp_radar.simulation.noise.Unequal"),
     BuiltIn("exp_radar.simulation.noise.White"),
     BuiltIn("exp_radar.simulation.scenarios.Fixed", added={"elevation_deg": 0, "correlation": 0}),
+    BuiltIn("exp_radar.simulation.scenarios.Multipath"),
     BuiltIn("exp_radar.simulation.scenarios.Pair", added={"elevation_deg": 0, "correlation": 0}),
     BuiltIn(
-        "exp_radar.simulation.scenarios.Random", added={"max_elevation_deg": 30, "correlation": 0}
+        "exp_radar.simulation.scenarios.Random",
+        added={"max_elevation_deg": 30, "correlation": 0, "min_targets": None},
     ),
     BuiltIn("exp_radar.simulation.signals.Orthogonal"),
     BuiltIn("exp_radar.simulation.signals.Paper"),

@@ -14,9 +14,11 @@ from zlib import crc32
 import numpy as np
 
 from exp_radar import limits
+from exp_radar.metrics.detection import Gate, gated
 from exp_radar.metrics.rows import TrialRows
 from exp_radar.metrics.summary import Point, summarise
 from exp_radar.model.geometry import DOA, DOD
+from exp_radar.model.radar import Radar
 from exp_radar.results import chunks, code_versions
 from exp_radar.results.code_versions import Version
 from exp_radar.results.files import digest, file_name, write_atomically
@@ -67,6 +69,8 @@ class Series:
     older_code: tuple[str, ...] = ()
     #: SNRs to leave out, because another series has replaced them.
     hidden_snrs: frozenset[float] = frozenset()
+    #: By which a reader wants the estimates of `targets=auto` paired.
+    gate: Gate = field(default_factory=Gate)
 
     @classmethod
     def from_header(cls, folder: Path, header: Mapping[str, Any]) -> "Series":
@@ -101,6 +105,11 @@ class Series:
         return dict(_flatten({**self.config, "estimator": {self.estimator: self.options}}))
 
     @property
+    def is_auto(self) -> bool:
+        """Whether the estimator had to find the number of targets."""
+        return self.config.get("targets") == "auto"
+
+    @property
     def code_version(self) -> str:
         """A short name for the code that began the series."""
         return digest(self.sources)[:8]
@@ -108,7 +117,7 @@ class Series:
     @property
     def data_version(self) -> str:
         """Series of one config saw the same trials only where this is the same."""
-        parts = [part for part in self.older_code if part != code_versions.ESTIMATOR]
+        parts = [part for part in self.older_code if part not in code_versions.METHOD_PARTS]
         older = [(self.code[part].revisions, self.code[part].reach) for part in parts]
         return digest(older)[:8] if older else ""
 
@@ -118,7 +127,7 @@ class Series:
         return f"reference only ({caveats})" if caveats else self.bound_kind or "exact"
 
     def save_header(self) -> None:
-        header = {"format_version": chunks.format_for(self.angles), **self._header}
+        header = {"format_version": chunks.format_for(self.angles, self.is_auto), **self._header}
         write_atomically(self.folder / HEADER_FILE, json.dumps(header, indent=1).encode())
 
     def append(self, snr_db: float, rows: TrialRows) -> None:
@@ -187,7 +196,10 @@ class Series:
                     log.warning("%s; leaving it out. Running the study again repairs it", error)
                 self._named.add(path)
                 continue
-            yield part.take(slice(start - held.start, stop - held.start))
+            part = part.take(slice(start - held.start, stop - held.start))
+            # They are stored as the default gate pairs them.
+            is_paired = not self.is_auto or self.gate == Gate()
+            yield part if is_paired else gated(part, self.gate, Radar(**self.config["radar"]))
             covered = stop
 
     def curve(
@@ -210,12 +222,15 @@ class Series:
         """One command needs each summary for the terminal, the report and MLflow."""
         stored = self._chunks(snr_db)
         stop = min(max((held.stop for _, held in stored), default=0), trials or limits.TRIALS)
-        key = hash((stop, tolerance_deg, *((path, crc32(path.read_bytes())) for path, _ in stored)))
+        contents = [(path, crc32(path.read_bytes())) for path, _ in stored]
+        key = hash((stop, tolerance_deg, self.gate, *contents))
         slot = self._point(snr_db)
         if slot in _summaries and _summaries[slot][0] == key:
             return _summaries[slot][1]
         parts = list(self.parts(snr_db, trials))
-        point = summarise(snr_db, TrialRows.concatenate(parts), tolerance_deg) if parts else None
+        point = None
+        if parts:
+            point = summarise(snr_db, TrialRows.concatenate(parts), tolerance_deg, self.gate)
         if not self._named:  # or the next reader would not hear of the damage
             _summaries[slot] = key, point
         return point

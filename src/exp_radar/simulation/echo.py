@@ -20,11 +20,12 @@ class Echo:
 
     @classmethod
     def of(cls, scene: Scene, radar: Radar) -> "Echo":
+        scene = scene.with_paths()
         turning = np.exp(2j * np.pi * np.multiply.outer(scene.doppler, np.arange(radar.n_pulses)))
         return cls(
             radar.tx.towards(scene.dod_deg, scene.elevation_deg),
             radar.rx.towards(scene.doa_deg, scene.elevation_deg),
-            scene.gain.reshape(len(turning), -1) * turning,
+            (scene.gain if scene.gain.ndim == 2 else scene.gain[:, None]) * turning,
             radar.code_matrix,
         )
 

@@ -22,9 +22,14 @@ Values: TypeAlias = float | tuple[float, ...]
 class Scenario(Plugin, ABC):
     """Base of every scenario plugin."""
 
+    @property
+    def count_varies(self) -> bool:
+        """Whether trials differ in their number of targets. A class attribute will do."""
+        return False
+
     @abstractmethod
     def draw(self, rng: Generator, radar: Radar) -> Scene:
-        """One trial's targets, the same number in every trial. Use no randomness but `rng`."""
+        """One trial's targets. Use no randomness but `rng`."""
 
 
 @dataclass(frozen=True)
@@ -106,6 +111,8 @@ class Random(Scenario):
 
     Those are uniform within ±`max_angle_deg`, a planar radar's elevations within
     ±`max_elevation_deg`, and Dopplers within `doppler_share` of the code's unambiguous band.
+    With `min_targets`, a trial keeps only the first K of its `n_targets`, K being uniform from the
+    one number to the other.
     """
 
     n_targets: int = 3
@@ -116,10 +123,15 @@ class Random(Scenario):
     fluctuation: Fluctuation = "swerling0"
     max_elevation_deg: float = field(default=30.0, kw_only=True)
     correlation: float = field(default=0.0, kw_only=True)
+    min_targets: int | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         _check_angles(max_angle_deg=self.max_angle_deg, max_elevation_deg=self.max_elevation_deg)
         _check_gains(self.n_targets, self)
+        require(
+            self.min_targets is None or 0 <= self.min_targets <= self.n_targets,
+            f"min_targets must lie between 0 and n_targets, {self.n_targets}, or be null",
+        )
         require(self.min_separation_deg >= 0, "min_separation_deg must be 0 or more")
         require(self.doppler_share >= 0, "doppler_share must be 0 or more")
         require(
@@ -128,7 +140,18 @@ class Random(Scenario):
             f"±{self.max_angle_deg}°; lower min_separation_deg or n_targets",
         )
 
+    @property
+    def count_varies(self) -> bool:
+        return self.min_targets not in (None, self.n_targets)
+
     def draw(self, rng: Generator, radar: Radar) -> Scene:
+        scene = self._draw_all(rng, radar)
+        if self.min_targets is None:
+            return scene
+        # Drawn last, so that the targets are those of the same seed without `min_targets`.
+        return _first(scene, int(rng.integers(self.min_targets, self.n_targets + 1)))
+
+    def _draw_all(self, rng: Generator, radar: Radar) -> Scene:
         # Sorted points in the slack, spread by the separation: uniform, with no rejection loop.
         angles = np.sort(rng.uniform(0, self._slack_deg, (2, self.n_targets)), axis=1)
         angles += self.min_separation_deg * np.arange(self.n_targets) - self.max_angle_deg
@@ -144,7 +167,55 @@ class Random(Scenario):
         return 2 * self.max_angle_deg - (self.n_targets - 1) * self.min_separation_deg
 
 
+@dataclass(frozen=True)
+class Multipath(Scenario):
+    """One target at θ = `doa_deg`, whose mirror image in a reflector lies at ψ = `image_deg`.
+
+    One bounce, on the way out or back, gives the paths (DOD, DOA) = (θ, ψ) and (ψ, θ). Both are
+    `bounce_db` above the target in power and `doppler_gap` from it in Doppler. The `double_bounce`
+    (ψ, ψ) has twice each. Every path has a uniform phase of its own, and fades with the target.
+    """
+
+    doa_deg: float = 20.0
+    image_deg: float = 35.0
+    doppler: float = 0.02
+    doppler_gap: float = 0.0
+    bounce_db: float = -6.0
+    double_bounce: bool = False
+    power_db: float = 0.0
+    fluctuation: Fluctuation = "swerling0"
+
+    def __post_init__(self) -> None:
+        _check_angles(doa_deg=self.doa_deg, image_deg=self.image_deg)
+        self._target()
+        require(self.image_deg != self.doa_deg, "image_deg must differ from doa_deg")
+        require(
+            -limits.LEVEL_DB <= self.bounce_db <= 0,
+            f"bounce_db must lie between −{limits.LEVEL_DB} and 0, not {self.bounce_db}",
+        )
+
+    def draw(self, rng: Generator, radar: Radar) -> Scene:
+        require(radar.n_tx > 1, "scenario=multipath needs two or more transmitters")
+        target = self._target().draw(rng, radar)
+        theta, psi, count = self.doa_deg, self.image_deg, 3 if self.double_bounce else 2
+        dod, doa, bounces = np.array([[theta, psi, psi], [psi, theta, psi], [1, 1, 2]])[:, :count]
+        losses = 10 ** (bounces * self.bounce_db / 20) * np.exp(2j * np.pi * rng.random(count))
+        doppler = target.doppler + bounces * self.doppler_gap
+        paths = Scene(dod, doa, doppler, np.multiply.outer(losses, target.gain[0]))
+        return replace(target, source_covariance=None, paths=paths)
+
+    def _target(self) -> Fixed:
+        return Fixed(self.doa_deg, self.doa_deg, self.doppler, self.power_db, self.fluctuation)
+
+
 _BuiltIn: TypeAlias = Fixed | Random
+
+
+def _first(scene: Scene, count: int) -> Scene:
+    kept = {name: column[:count] for name, column in vars(scene).items() if column is not None}
+    if scene.source_covariance is not None:
+        kept["source_covariance"] = scene.source_covariance[:count, :count]
+    return Scene(**kept)
 
 
 def _has_gaussian_sources(radar: Radar, scenario: _BuiltIn) -> bool:
@@ -186,7 +257,7 @@ def _check_angles(**angles: Values) -> None:
 
 
 def _check_gains(n_targets: int, scenario: _BuiltIn) -> None:
-    limits.check_count("the number of targets", n_targets, limits.TARGETS)
+    limits.check_count("the number of targets", n_targets, limits.TARGETS, least=0)
     _check_one_or_each("power_db", scenario.power_db, n_targets)
     within = np.all(np.abs(scenario.power_db) <= limits.LEVEL_DB)
     require(within, f"power_db must lie within ±{limits.LEVEL_DB} dB")

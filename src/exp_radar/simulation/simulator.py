@@ -25,6 +25,7 @@ from exp_radar.simulation.signals import NoiseSource, Physical, Signal
 
 # The hybrid bound takes minutes a chunk for more elements, transmit and receive together.
 _HYBRID_ELEMENTS = 512
+_SAMPLED_SCENES = 50
 
 
 @dataclass(frozen=True)
@@ -70,8 +71,15 @@ class Simulator:
         return {name: ready(self.hardware[name]) for name in sorted(self.hardware)}
 
     @cached_property
+    def sample_scene(self) -> Scene:
+        """One that stands for all: the first, or where the count varies the fullest of a few."""
+        trials = range(_SAMPLED_SCENES if self.scenario.count_varies else 1)
+        return max(map(self.scene, trials), key=lambda scene: len(scene.doppler))
+
+    @property
     def n_targets(self) -> int:
-        return len(self.scene(0).dod_deg)
+        """In `sample_scene`."""
+        return len(self.sample_scene.doppler)
 
     def scene(self, trial: int) -> Scene:
         name = type(self.scenario).__name__
@@ -87,8 +95,9 @@ class Simulator:
         """
         scenes = [self.scene(trial) for trial in trials]
         require(
-            all(len(scene.dod_deg) == self.n_targets for scene in scenes),
-            f"{type(self.scenario).__name__} must draw the same number of targets in every trial",
+            self.scenario.count_varies or all(len(s.doppler) == self.n_targets for s in scenes),
+            f"{type(self.scenario).__name__} must draw the same number of targets in every trial, "
+            "or else declare count_varies = True and run with targets=auto",
         )
         records = np.stack(
             [

@@ -1,12 +1,14 @@
 """The bound that belongs to a simulator's signal, noise and hardware errors."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.linalg import solve_triangular
 
 from exp_radar.arrays import Array, adjoint
 from exp_radar.errors import blaming, require
-from exp_radar.metrics.crb import cramer_rao_std
-from exp_radar.model.geometry import DOD
+from exp_radar.metrics.crb import MULTIPATH, cramer_rao_std
+from exp_radar.model.geometry import DOA, DOD
 from exp_radar.model.response import Response
 from exp_radar.model.scene import Scene
 from exp_radar.simulation.noise import student_freedom
@@ -18,9 +20,45 @@ _SMALL_GAIN_STD_DB, _SMALL_PHASE_STD_DEG = 1.5, 15.0
 
 
 def bound(simulator: Simulator, truth: Scene, snr_db: float) -> Array:
-    """(trial, angle + 1, K), as `cramer_rao_std` gives it."""
+    """(trial, angle + 1, K), as `cramer_rao_std` gives it; NaN where a trial has fewer targets."""
+    response = Response.of(simulator.radar)
+    stds = np.full((len(truth.doppler), len(response.axes), truth.doppler.shape[1]), np.nan)
+    n_paths = truth.paths.n_targets if truth.paths else 0 * truth.n_targets
+    sizes = np.column_stack([truth.n_targets, n_paths])
+    for size in np.unique(sizes[truth.n_targets > 0], axis=0):
+        trials = np.flatnonzero((sizes == size).all(axis=1))
+        compute = _among_paths if size[1] else _of_echoes
+        stds[trials, :, : size[0]] = compute(simulator, response, truth.take(trials), snr_db)
+    return stds
+
+
+def _among_paths(simulator: Simulator, response: Response, truth: Scene, snr_db: float) -> Array:
+    """The targets' bound, with the paths' gains, angles and Dopplers unknown too.
+
+    A path that shares an angle or a Doppler with a target, or with another path, is known to share
+    it. A method may lean on that, and would beat a bound that left every path free.
+    """
+    echoes, n_targets = truth.with_paths(), truth.doppler.shape[1]
+    values = echoes.angles_deg((DOD, DOA, "doppler"))
+    has_one_direction = DOD not in response.geometry.angles
+    kinds = np.repeat([0, 0 if has_one_direction else 1, 2], values.shape[-1])
+    owners = np.tile(np.arange(values.shape[-1]), 3)
+    is_path, flat = owners >= n_targets, values.reshape(len(values), -1)
+    # Two targets that share a value are not known to do so, as in every other scene.
+    may_tie = np.equal.outer(kinds, kinds) & (is_path[:, None] | np.equal.outer(owners, owners))
+    are_tied = may_tie & (flat[:, :, None] == flat[:, None, :])
+    by_owner = np.argsort(owners, kind="stable")
+    ties = by_owner[are_tied[..., by_owner].argmax(axis=-1)].reshape(values.shape)
+    free = replace(response, geometry=response.geometry.with_free_dod())
+    stds = _of_echoes(simulator, free, echoes, snr_db, ties)
+    return stds[:, 1 if has_one_direction else 0 :, :n_targets]
+
+
+def _of_echoes(
+    simulator: Simulator, response: Response, truth: Scene, snr_db: float, ties: Array | None = None
+) -> Array:
     radar, errors = simulator.radar, simulator.element_error_std
-    response, noise_power = Response.of(radar), 10 ** (-snr_db / 10)
+    noise_power = 10 ** (-snr_db / 10)
     if freedom := _student_freedom(simulator):
         # A Student-t sample tells as much of its mean as a Gaussian one of power
         # (ν − 2)(ν + 4) / (ν(ν + 2)) times its own.
@@ -28,7 +66,7 @@ def bound(simulator: Simulator, truth: Scene, snr_db: float) -> Array:
     across_rx, across_pulses = _covariance(simulator) or (None, None)
     if not radar.is_orthogonal:
         covariance = across_rx, across_pulses
-        return cramer_rao_std(response, truth, noise_power, covariance, errors)
+        return cramer_rao_std(response, truth, noise_power, covariance, errors, ties=ties)
 
     snapshots = radar.n_pulses if _is_stochastic(simulator) else None
     if snapshots and truth.source_covariance is not None:
@@ -36,7 +74,7 @@ def bound(simulator: Simulator, truth: Scene, snr_db: float) -> Array:
     else:
         sources = _source_products(truth, radar.n_pulses, across_pulses)
     return cramer_rao_std(
-        response, truth, noise_power, (across_rx, None), errors, sources, snapshots
+        response, truth, noise_power, (across_rx, None), errors, sources, snapshots, ties
     )
 
 
@@ -48,13 +86,14 @@ def bound_kind(simulator: Simulator) -> str:
         "stochastic": is_stochastic,
         "deterministic": simulator.radar.is_orthogonal and not is_stochastic,
         "Student-t": _student_freedom(simulator),
+        MULTIPATH: simulator.sample_scene.paths,
     }
     return " ".join(name for name, applies in names.items() if applies)
 
 
 def bound_caveats(simulator: Simulator) -> list[str]:
     """Why the Cramér-Rao bound is only a reference here; empty where it is exact."""
-    radar, scene = simulator.radar, simulator.scene(0)
+    radar, scene = simulator.radar, simulator.sample_scene
     is_known = _covariance(simulator) is not None or _student_freedom(simulator)
     gain_std_db, phase_std_deg = simulator.element_error_std
     large = gain_std_db > _SMALL_GAIN_STD_DB or phase_std_deg > _SMALL_PHASE_STD_DEG
@@ -86,7 +125,7 @@ def _is_stochastic(simulator: Simulator) -> bool:
             "from pulse to pulse; use signal.bound=deterministic",
         )
         return True
-    is_gaussian = simulator.scene(0).source_covariance is not None
+    is_gaussian = simulator.sample_scene.source_covariance is not None
     return is_gaussian and is_white_in_time and not student_freedom(simulator.ready_noise)
 
 

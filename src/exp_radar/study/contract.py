@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from exp_radar.arrays import Array, power
+from exp_radar.counting import Counting
 from exp_radar.errors import InputError
 from exp_radar.estimation.base import Estimator
 from exp_radar.frontend.observation import Observation
@@ -20,13 +21,13 @@ from exp_radar.model.radar import Radar
 from exp_radar.plugin import Plugin, ready
 from exp_radar.simulation.hardware import Hardware
 from exp_radar.simulation.noise import Noise
-from exp_radar.simulation.scenarios import Scenario
+from exp_radar.simulation.scenarios import Random, Scenario
 from exp_radar.simulation.signals import Signal
 from exp_radar.simulation.simulator import Simulator
 from exp_radar.study import identity
 from exp_radar.study.contract_cases import TWO_TARGETS, for_estimator
 from exp_radar.study.parcels import pickled
-from exp_radar.study.trials import checked, solver
+from exp_radar.study.trials import answers, checked, counts, solver
 
 Checks = dict[str, Callable[[], object]]
 
@@ -48,8 +49,13 @@ def check_plugin(
     return check_on(plugin, None)
 
 
-def check_on(plugin: object, cases: list[Simulator] | None) -> list[Finding]:
-    """The same on `contract_cases.on_radar`'s cases, where there are any, and not the suite's."""
+def check_on(
+    plugin: object, cases: list[Simulator] | None, counting: Counting | None = None
+) -> list[Finding]:
+    """The same on `contract_cases.on_radar`'s cases, where there are any, and not the suite's.
+
+    An estimator is tried under `targets=auto` too if it counts, or if a `counting` is given.
+    """
     if isinstance(plugin, Metric):
         return [Finding(*item) for item in metric_problems(plugin).items()]
     # A run works with a copy that is set up, and sends the original to its workers.
@@ -60,7 +66,7 @@ def check_on(plugin: object, cases: list[Simulator] | None) -> list[Finding]:
         except InputError as error:
             return [Finding("set-up", str(error))]
     findings = []
-    for name, check in _checks(plugin, working, cases).items():
+    for name, check in _checks(plugin, working, cases, counting).items():
         try:
             check()
             findings.append(Finding(name, None))
@@ -70,7 +76,9 @@ def check_on(plugin: object, cases: list[Simulator] | None) -> list[Finding]:
     return findings
 
 
-def _checks(plugin: Any, working: Any, cases: list[Simulator] | None) -> Checks:
+def _checks(
+    plugin: Any, working: Any, cases: list[Simulator] | None, counting: Counting | None
+) -> Checks:
     own: Checks = {}
     if isinstance(plugin, Estimator):
         own = {
@@ -78,6 +86,8 @@ def _checks(plugin: Any, working: Any, cases: list[Simulator] | None) -> Checks:
             "read-only input": lambda: _leaves_input(working, *_noisy_case(plugin, cases)),
             "batches": lambda: _batch_agrees(working, *_noisy_case(plugin, cases)),
         }
+        if counting or type(plugin).count_targets is not Estimator.count_targets:
+            own["unknown count"] = lambda: _counts(plugin, working, cases, counting or Counting())
     elif isinstance(plugin, Noise):
         own = {
             "unit power": lambda: _has_unit_power(working.for_code(_SMALL_RADAR.code_matrix)),
@@ -159,6 +169,25 @@ def _recovers(estimator: Estimator, working: Estimator, cases: list[Simulator] |
         case = f"{simulator.n_targets} target(s) and {_described(simulator.radar)}"
         problem = f"off by {error:.2g}° without noise, over {allowed:g}°, for {case}{hint}"
         _expect(error <= allowed, problem)
+
+
+def _counts(
+    estimator: Estimator, working: Estimator, cases: list[Simulator] | None, counting: Counting
+) -> None:
+    """It answers in noise alone too, and a count of its own is mostly right on an easy scene."""
+    simulator = _served(estimator, cases)[0]
+    _expect(not (reason := counting.skip_reason(simulator.radar, estimator)), f"it {reason}")
+    empty = replace(simulator, scenario=Random(n_targets=0))
+    for case in (simulator, empty):
+        batch = case.simulate(range(5), 10.0)[1]
+        _expect(not answers(working, batch, counting).failure.any(), "it returned NaN")
+        counted = counts(working, batch, counting)
+        _expect(_same(counted, counts(working, batch, counting)), "two counts of one trial differ")
+        is_own = working.count_targets(batch[0], counting) is not None
+        _expect(
+            not is_own or np.median(counted) == min(case.n_targets, counting.most),
+            f"it counted {counted.tolist()} in five easy trials of {case.n_targets} target(s)",
+        )
 
 
 def _described(radar: Radar) -> str:

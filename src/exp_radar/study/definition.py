@@ -12,17 +12,21 @@ from typing import Any, Literal
 import numpy as np
 
 from exp_radar import limits
+from exp_radar.counting import Counting
 from exp_radar.errors import describe, require, witnessed
 from exp_radar.estimation.base import Estimator
+from exp_radar.metrics.summary import DETECTION
 from exp_radar.model.geometry import DOA
 from exp_radar.model.scene import Scene
 from exp_radar.results.caveats import scene_warnings
-from exp_radar.results.code_versions import ESTIMATOR, SIMULATION, Version, revision_of
+from exp_radar.results.code_versions import COUNTING, ESTIMATOR, SIMULATION, Version, revision_of
 from exp_radar.results.files import digest
 from exp_radar.results.series import Series
+from exp_radar.simulation.drawn import stacked
 from exp_radar.simulation.simulator import Simulator
 from exp_radar.study import identity
 from exp_radar.study.bounds import bound_caveats, bound_kind
+from exp_radar.study.trials import Targets
 
 _SAMPLED_SCENES = 50
 
@@ -47,7 +51,10 @@ class Execution:
 
 @dataclass(frozen=True)
 class Study:
-    """`choices` holds the names under which the code, scenario, signal and noise were chosen."""
+    """`choices` holds the names under which the code, scenario, signal and noise were chosen.
+
+    With a `counting` the study is one of `targets=auto`.
+    """
 
     name: str
     runs_dir: Path
@@ -60,6 +67,7 @@ class Study:
     track: bool
     objective: str
     objective_estimator: str | None
+    counting: Counting | None = None
 
     def __post_init__(self) -> None:
         radar = self.simulator.radar
@@ -74,16 +82,36 @@ class Study:
         )
         # Taken now, before any plugin has run and perhaps changed its own attributes.
         with identity.running(self.plugins):
+            self._check_count_is_known()
             _ = self.series
+        require(
+            self.counting or self.objective not in DETECTION,
+            f"objective={self.objective} needs targets=auto",
+        )
         require(
             self.objective != "p_resolve" or self.simulator.n_targets > 1,
             "objective=p_resolve needs two or more targets",
         )
 
+    def _check_count_is_known(self) -> None:
+        if self.counting is None:
+            varies = self.simulator.scenario.count_varies
+            require(
+                not varies and self.simulator.n_targets,
+                f"this scenario {'varies its number of' if varies else 'has no'} targets, but "
+                "targets=known tells every trial one number, of 1 or more; add targets=auto",
+            )
+
+    @property
+    def targets(self) -> Targets:
+        """What the estimators are told."""
+        return self.counting or self.simulator.n_targets
+
     @cached_property
     def skipped(self) -> dict[str, str]:
         """Why each estimator that cannot serve this configuration cannot."""
-        simulator, n_targets, reasons = self.simulator, self.simulator.n_targets, {}
+        simulator, counting, reasons = self.simulator, self.counting, {}
+        n_targets = 1 if counting else simulator.n_targets
         for name, estimator in self.estimators.items():
             if lack := estimator._lacks(simulator.radar, simulator.signal.has_pulses):
                 reasons[name] = lack
@@ -91,7 +119,10 @@ class Study:
             try:
                 with witnessed(f"skip_reason of estimator.{name}"):
                     # On a copy, since what it loads lazily may not pickle.
-                    if reason := copy(estimator).skip_reason(simulator.radar, n_targets):
+                    reason = copy(estimator).skip_reason(simulator.radar, n_targets)
+                    if counting and not reason:
+                        reason = counting.skip_reason(simulator.radar, estimator)
+                    if reason:
                         reasons[name] = reason
             except Exception as error:
                 reasons[name] = f"fails in skip_reason ({describe(error)})"
@@ -120,6 +151,9 @@ class Study:
         }
         shared = {part: identity.version(p) for part, p in self.simulation_plugins.items()}
         shared[SIMULATION] = Version({SIMULATION: revision_of(SIMULATION)})
+        if self.counting:
+            config |= {"targets": "auto", COUNTING: asdict(self.counting)}
+            shared[COUNTING] = _version_of(self.counting)
         codes = {n: shared | {ESTIMATOR: identity.version(e)} for n, e in self.estimators.items()}
         caveats = bound_caveats(simulator)
         band = {
@@ -127,7 +161,7 @@ class Study:
             "channel_width": float(radar.code.channel_width(radar.n_tx)),
             "n_snapshots": radar.n_snapshots,
         }
-        if radar.is_orthogonal and (scene := simulator.scene(0)).gain.ndim == 2:
+        if radar.is_orthogonal and (scene := simulator.sample_scene).gain.ndim == 2:
             band["coherence"] = _coherence(scene)
         return {
             name: Series(
@@ -179,8 +213,22 @@ class Study:
         return [
             *(f"skipping {name}: it {reason}" for name, reason in self.skipped.items()),
             *self.simulator.radar.sector_notes(),
-            *scene_warnings(self.series.values(), scenes, on_pulses),
+            *self._beyond_count(max(len(scene.doppler) for scene in scenes)),
+            *scene_warnings(self.series.values(), stacked(scenes, self.simulator.radar), on_pulses),
         ]
+
+    def _beyond_count(self, n_targets: int) -> list[str]:
+        if not self.counting or n_targets <= self.counting.most:
+            return []
+        return [
+            f"scenes hold up to {n_targets} targets, and no more than counting.most="
+            f"{self.counting.most} are counted"
+        ]
+
+
+def _version_of(counting: Counting) -> Version:
+    names = [counting.rule, *["MaximumLikelihood"] * (counting.rule == "likelihood")]
+    return Version({name: revision_of(name) for name in names})
 
 
 def _coherence(scene: Scene) -> float:

@@ -17,7 +17,7 @@ from exp_radar.frontend.observation import Observation
 from exp_radar.study import failures
 from exp_radar.study.failures import AbandonedError
 from exp_radar.study.parcels import Parcel, pickled
-from exp_radar.study.trials import Attempts, attempt, warm_up
+from exp_radar.study.trials import Attempts, Targets, attempt, warm_up
 
 log = logging.getLogger(__name__)
 
@@ -33,7 +33,7 @@ class Assignment:
 
     parcel: Parcel
     configuration: str
-    n_targets: int
+    n_targets: Targets
     is_users: bool
     is_guarded: bool
     time_limit_s: float | None

@@ -114,7 +114,9 @@ def without_neutral(kind: type, options: dict[str, Any]) -> dict[str, Any]:
     return {
         name: value
         for name, value in options.items()
-        if not (name in neutral and isinstance(value, int | float) and value == neutral[name])
+        if not (
+            name in neutral and isinstance(value, int | float | None) and value == neutral[name]
+        )
     }
 
 

@@ -86,7 +86,9 @@ def discard_if_forced(study: Study, session: Session) -> None:
 
 def chunk_size(study: Study) -> int:
     """The user's `chunk_size`, or fewer trials where those would not fit in memory."""
-    radar, n_targets = study.simulator.radar, study.simulator.n_targets
+    radar, counting = study.simulator.radar, study.counting
+    # Under targets=auto even the size of a batch must not depend on the truth.
+    n_targets = counting.most if counting else study.simulator.n_targets
     samples = max(radar.n_tx * radar.n_rx, 4 * n_targets) * radar.n_pulses + (5 * n_targets) ** 2
     return max(1, min(study.execution.chunk_size, _BATCH_BYTES // (16 * samples)))
 

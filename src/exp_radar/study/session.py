@@ -96,7 +96,7 @@ class Dispatch:
         return Assignment(
             Parcel(label, key, content, sources),
             self._configuration,
-            study.simulator.n_targets,
+            study.targets,
             is_users,
             is_guarded,
             time_limit_s,

@@ -81,7 +81,13 @@ def _spots(series: Series) -> Iterator[tuple[Spot, TrialRows]]:
                 if not failure or not (ends_its_process(failure) or is_void(failure, None))
             ]
             for index in usable[round(share * (len(usable) - 1)) :][:1]:
-                yield (snr_db, int(rows.trial[index])), rows.take(slice(index, index + 1))
+                yield (snr_db, int(rows.trial[index])), _alone(rows, index)
+
+
+def _alone(rows: TrialRows, index: int) -> TrialRows:
+    """One row, without the places that only the others fill."""
+    row = rows.take(slice(index, index + 1))
+    return row.with_places(max(row.n_targets[0], 1), row.reported_deg.shape[2])
 
 
 def _by_spot(wanted: Iterable[tuple[Spot, str]]) -> dict[Spot, list[str]]:
@@ -102,7 +108,7 @@ def _named(spot: Spot) -> str:
 def _data_difference(old: TrialRows, new: TrialRows) -> str | None:
     for name in ("true_deg", "true_doppler"):
         before, now = getattr(old, name), getattr(new, name)
-        if before.shape != now.shape or not np.allclose(before, now, rtol=0, atol=1e-9):
+        if before.shape != now.shape or not np.allclose(before, now, 0, 1e-9, equal_nan=True):
             return "other targets"
     # A nearly singular Fisher matrix leaves few digits, and none past a full turn.
     before, now = (np.minimum(rows.bounds_deg, 360) for rows in (old, new))
@@ -112,16 +118,25 @@ def _data_difference(old: TrialRows, new: TrialRows) -> str | None:
 def _distance_deg(one: TrialRows, other: TrialRows) -> float:
     if one.failed[0] or other.failed[0]:
         return 0.0 if one.failed[0] == other.failed[0] else np.inf
-    return np.abs(one.errors_deg - other.errors_deg).max()
+    if not one.is_auto:
+        return np.abs(one.errors_deg - other.errors_deg).max()
+    if one.n_reported[0] != other.n_reported[0]:
+        return np.inf
+    # Sorted, since the same estimates may come in another order.
+    ours, theirs = (np.sort(row.reported_deg[..., : row.n_reported[0]]) for row in (one, other))
+    return np.abs(ours - theirs).max(initial=0)
 
 
 def _tolerance_deg(stored: TrialRows) -> float:
     # An outlier's error says nothing of the method's precision.
-    error_deg = 0.0 if stored.failed[0] else min(np.abs(stored.errors_deg).max(), 1.0)
+    error_deg = 0.0 if stored.failed[0] else min(stored.absolute_errors_deg.max(initial=0), 1.0)
+    error_deg = 1.0 if stored.n_false[0] else error_deg
     return _ROUNDING_DEG + _SHARE_OF_ERROR * error_deg
 
 
 def _estimate_difference(old: TrialRows, new: TrialRows) -> str:
     if new.failed[0]:
         return f"now fails ({new.failure[0]})"
+    if not old.failed[0] and old.n_reported[0] != new.n_reported[0]:
+        return f"now has {new.n_reported[0]} targets, not {old.n_reported[0]}"
     return "no longer fails" if old.failed[0] else f"has moved by {_distance_deg(old, new):.2g}°"

@@ -14,8 +14,9 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from exp_radar.metrics.summary import DETECTION
 from exp_radar.report.frame import ABSENT, Results, sort_key
-from exp_radar.report.panels import Panel, distinguishing, split, varying_axes
+from exp_radar.report.panels import Panel, distinguishing, fullest, split, varying_axes
 from exp_radar.report.styles import Style
 from exp_radar.tracking.view import Chart, Section
 
@@ -101,7 +102,12 @@ def draw(results: Results, renamed: Mapping[str, str]) -> Drawing:
     """`renamed` holds the names that users gave to runs, by the id of the series."""
     frame = results.frame.assign(ms_per_trial=1e3 * results.frame.seconds_per_trial)
     results = results.select(frame)
-    quantities = [*_QUANTITIES, *(_Quantity(*entry) for entry in results.titles.items())]
+    detection = [_Quantity(name, _STYLE.metric(name)) for name in DETECTION if results.gate]
+    quantities = [
+        *detection,
+        *_QUANTITIES,
+        *(_Quantity(*entry) for entry in results.titles.items()),
+    ]
     sheets = _sheets(results)
     board = _Board(quantities, has_one_section=len(sheets) == 1)
     for sheet in sheets:
@@ -114,6 +120,8 @@ def draw(results: Results, renamed: Mapping[str, str]) -> Drawing:
         if not others and series in renamed:
             curve.name = renamed[series]
         curve.name += "†" * any(row["failures"] for row in curve.rows.values())
+        if any(results.series[series].is_auto for series, _ in curve.rows):
+            curve.tags["gate"] = str(results.gate)
         curve.color = looks[method].color
         curve.tags["caveats"] = _caveats(list(curve.rows.values()), varying_axes(results))
     curves = {f"method {method}": board.methods[method] for method in looks}
@@ -161,15 +169,15 @@ class _Board:
         for column, title, is_logarithmic in self._quantities:
             if frame[column].isna().all() and column != "rmse_deg":
                 continue
-            y = self._new_metric(_with_unit(title) + where)
+            y = self._new_metric(_with_unit(panel.gated_titles.get(column, title)) + where)
             charts.append(Chart((y,), x, is_logarithmic))
             for method in panel.methods:
                 curve = self.methods.setdefault(method, Curve(str(_STYLE.method(method))))
                 plot(curve, frame[frame.method == method], column, y)
             if column == "rmse_deg":
                 name = str(panel.bound_name(frame))
-                fullest = frame.sort_values("trials").drop_duplicates(axis.key, keep="last")
-                plot(self.bounds.setdefault(name, Curve(name)), fullest, "crb_deg", y)
+                bound = self.bounds.setdefault(name, Curve(name))
+                plot(bound, fullest(frame, [axis.key]), "crb_deg", y)
 
         self.sections.append(Section(_heading(panel, axis if x else None), charts, sheet.is_open))
 

@@ -61,6 +61,7 @@ class Entry:
             "headline_snr_db": ", ".join(f"{p.snr_db:g}" for p in self._compared)[:LONGEST_TAG],
             "resolution_snr_is_limit": str(is_always_resolved(self._compared)),
             "bound": self.series.bound,
+            **({"gate": str(self.series.gate)} if self.series.is_auto else {}),
             **{f"version.{name}": number for name, number in self.series.versions.items()},
         }
 

@@ -104,7 +104,8 @@ def retire_vanished(tracker: Tracker, has_trials: Callable[[str], bool]) -> None
 def _save_view(experiment: Experiment, shown: Sequence[Shown]) -> view.Page:
     """The UI cannot save over a view of this form, so no user's changes are lost with it."""
     page = view.Page(experiment.id)
-    state = view.of_runs(sorted({name for run in shown for name in run.metric_titles}))
+    users_metrics = sorted({name for run in shown for name in run.metric_titles})
+    state = view.of_runs(users_metrics, any(run.entry.series.is_auto for run in shown))
     if experiment.info.tags.get(page.tag) != state:
         experiment.tracker.client.set_experiment_tag(experiment.id, page.tag, state)
     return page

@@ -7,6 +7,8 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from exp_radar.metrics.summary import DETECTION
+
 _RUNS_KEY = "comparison"
 _CHART_HEIGHT_PIXELS = 500
 
@@ -47,19 +49,21 @@ class Section:
     is_open: bool = True
 
 
-def of_runs(users_metrics: Iterable[str]) -> str:
-    """For a study's runs."""
+def of_runs(users_metrics: Iterable[str], has_detection: bool = False) -> str:
+    """For a study's runs. Those of `targets=auto` have the metrics of detection, and a gate."""
+    detection = DETECTION if has_detection else ()
     curves = [
         Chart(("rmse_deg", "crb_deg"), "snr_db", is_logarithmic=True),
-        *(Chart((name,), "snr_db") for name in ("p_resolve", *users_metrics)),
+        *(Chart((name,), "snr_db") for name in (*detection, "p_resolve", *users_metrics)),
     ]
     bars = [Chart(("geomean_rmse_over_crb",)), Chart(("mean_ms_per_trial",))]
     columns = ["geomean_rmse_deg", "geomean_rmse_over_crb", "mean_p_resolve", "resolution_snr_db"]
-    columns += ["mean_ms_per_trial", "total_failures"]
+    columns += [*(f"mean_{name}" for name in detection), "mean_ms_per_trial", "total_failures"]
+    tags = ["tags.`gate`"] * has_detection + ["tags.`caveats`"]
     return _state(
         [Section("Comparison", [*curves, *bars])],
         orderByKey="metrics.`geomean_rmse_deg`",
-        selectedColumns=[*(f"metrics.`{name}`" for name in columns), "tags.`caveats`"],
+        selectedColumns=[*(f"metrics.`{name}`" for name in columns), *tags],
         runsHiddenMode="FIRST_20_RUNS",
     )
 

@@ -50,7 +50,7 @@ class Averaging:
 
     def ranks(self, sines: Array, members: Array) -> Array:
         """Of each trial's `members` (trial, K) among the targets at sines (trial, angle, K)."""
-        phases = np.exp(-2j * np.pi * (self.shifts @ sines)) * members[:, None]
+        phases = np.exp(-2j * np.pi * (self.shifts @ np.nan_to_num(sines))) * members[:, None]
         return np.linalg.matrix_rank(phases, rtol=1e-9) * (2 if self.mirrored else 1)
 
 
@@ -60,7 +60,7 @@ class Assumptions:
 
     Outliers begin where the estimates scatter by `threshold_widths` Rayleigh widths.
     A `bistatic` method fits DOD and DOA apart, on a monostatic radar too. One `on_grid` is bound
-    to a grid of `oversampling` points per Rayleigh width.
+    to a grid of `oversampling` points per Rayleigh width. One that `knows_paths` fits multipath.
     """
 
     clashes: tuple[Clash, ...]
@@ -68,6 +68,7 @@ class Assumptions:
     decimated: bool = True
     bistatic: bool = True
     on_grid: bool = False
+    knows_paths: bool = False
     threshold_widths: float = THRESHOLD_WIDTHS
 
 
@@ -151,8 +152,10 @@ def broken(
 
 def coarse_grid(reach: Reach, rows: TrialRows, oversampling: int) -> list[Caveat]:
     """Where the grid is coarse beside the bound, and the errors are well above that."""
-    bounds = np.sqrt(np.mean(rows.bounds_deg**2, axis=(0, 2)))
-    errors = np.sqrt(np.mean(rows.errors_deg**2, axis=(0, 2)))
+    bounds, errors = (
+        np.sqrt(rows.summed_over_found(values**2).sum(axis=0) / max(rows.found.sum(), 1))
+        for values in (rows.bounds_deg, rows.errors_deg)
+    )
     steps_deg = np.degrees(reach.widths[:, 0] / oversampling)
     if not ((bounds < _GRID_SHARE * steps_deg) & (errors > 1.25 * bounds)).any():
         return []

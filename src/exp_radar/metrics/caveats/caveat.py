@@ -3,14 +3,17 @@
 from dataclasses import dataclass
 
 from exp_radar.arrays import Array
+from exp_radar.metrics.summary import DETECTION
 
 RMSE = frozenset(
     {"rmse_deg", "rmse_dod_deg", "rmse_doa_deg", "rmse_elevation_deg", "rmse_over_crb"}
 )
 BOUND = frozenset({"crb_deg", "crb_dod_deg", "crb_doa_deg", "crb_elevation_deg", "rmse_over_crb"})
 RESOLUTION = frozenset({"p_resolve"})
-#: All that is computed from the estimated angles.
-ACCURACY = RMSE | RESOLUTION | {"bias_deg", "median_error_deg", "outlier_rate", "p_success"}
+#: All that is computed from the estimates.
+ACCURACY = RMSE.union(
+    RESOLUTION, DETECTION, {"bias_deg", "median_error_deg", "outlier_rate", "p_success"}
+)
 EFFORT = frozenset({"failures", "seconds_per_trial", "iterations"})
 
 

@@ -107,10 +107,9 @@ def at_sector_end(reach: Reach, rows: TrialRows) -> list[Caveat]:
     margin = limits - np.abs(true)
     near = (margin > -1e-12) & (margin < _END_WIDTHS * reach.widths)
     # A wrapped estimate may have been paired with another target, so all are looked at.
-    found = reach.sines(rows.estimates_deg)
-    furthest_across = np.where(
-        true > 0, -found.min(axis=2, keepdims=True), found.max(axis=2, keepdims=True)
-    )
+    reported = reach.sines(rows.reported_deg)
+    lowest, highest = (end.reduce(reported, axis=2, keepdims=True) for end in (np.fmin, np.fmax))
+    furthest_across = np.where(true > 0, -lowest, highest)
     crossed = (furthest_across > limits - _END_WIDTHS * reach.widths) & _astray(rows)[:, None, None]
     at_risk = near & (crossed | (margin < _END_BOUNDS * sine_bounds(rows)))
     caveats = []

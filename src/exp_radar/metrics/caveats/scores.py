@@ -45,16 +45,18 @@ def infinite_bound(rows: TrialRows) -> list[Caveat]:
 
 def ruled_by_few(reach: Reach, rows: TrialRows, threshold_widths: float) -> list[Caveat]:
     """The method has outliers once its estimates scatter by `threshold_widths` Rayleigh widths."""
-    rows = rows.take(~rows.failed)
+    rows = rows.take(rows.found.sum(axis=1) > 0)
     if len(rows.trial) < 2:
         return []
-    by_angle = (rows.errors_deg**2).mean(axis=2)
+    by_angle = rows.summed_over_found(rows.errors_deg**2) / rows.found.sum(axis=1, keepdims=True)
     squared = by_angle.mean(axis=1)
     most_variance = _MOST_VARIANCE if len(rows.angles) > 1 else _MOST_VARIANCE_OF_ONE_ANGLE
     if is_ruled_by_few(squared, most_variance) or any(
         is_ruled_by_few(one, _MOST_VARIANCE_OF_ONE_ANGLE) for one in by_angle.T
     ):
         return [Caveat("a few trials rule the RMSE, so its interval is too narrow", RMSE)]
+    if rows.is_auto:  # the gate keeps outliers out
+        return []
     # Near the threshold an outlier is likely even if none has occurred: ask what one would do.
     errors_widths = (reach.sines(rows.estimates_deg) - reach.sines(rows.true_deg)) / reach.widths
     scatter_widths = np.sqrt(errors_widths.var(axis=0, ddof=1).mean(axis=0).max())
@@ -67,8 +69,10 @@ def ruled_by_few(reach: Reach, rows: TrialRows, threshold_widths: float) -> list
 
 def has_deep_fades(rows: TrialRows) -> bool:
     """Whether a target is 6 dB below its median power in over 2% of cases, as its bound shows."""
-    bounds = sine_bounds(rows).min(axis=1)
-    return bool(np.mean(bounds > 2 * np.median(bounds, axis=0)) > 0.02)
+    bounds = sine_bounds(rows).min(axis=1)[:, rows.has_target.any(axis=0)]
+    if not bounds.size:
+        return False
+    return bool(np.sum(bounds > 2 * np.nanmedian(bounds, axis=0)) > 0.02 * rows.has_target.sum())
 
 
 def unresolvable(reach: Reach, rows: TrialRows) -> list[Caveat]:
