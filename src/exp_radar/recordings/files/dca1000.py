@@ -48,8 +48,8 @@ class Capture:
         self, path: Path, packing: Packing, shape: tuple[int, int, int], n_frames: int | None
     ) -> None:
         self._path, self._stream, self._shape = path, Stream(path), shape
-        if packing.has_filler is None:
-            packing = replace(packing, has_filler=self._shows_filler(packing))
+        if packing.has_filler is None and self._shows_filler(packing):
+            packing = replace(packing, lanes=2, has_filler=True)
         self._packing = packing
         n_pulses, n_rx, n_samples = shape
         self._parts = 2 if packing.is_complex else 1
@@ -81,13 +81,13 @@ class Capture:
 
     def _shows_filler(self, packing: Packing) -> bool:
         """A card left at four lanes pads a two-lane stream, mostly with one stale word."""
-        if packing.lanes == 4 or packing.is_complex:
-            return False
         groups = self._stream.words(0, min(self._stream.size // 8, 1024) * 4).reshape(-1, 4)
-        if not len(groups):
+        if packing.is_complex or not len(groups):
             return False
-        commonest = [np.unique(half, return_counts=True)[1].max() for half in np.hsplit(groups, 2)]
-        return bool(commonest[1] > len(groups) and commonest[1] > 2 * commonest[0])
+        stale = np.sort(groups[:, 2:], axis=None)[len(groups)]  # a majority holds the median
+        in_data, in_filler = (np.mean(half == stale) for half in np.hsplit(groups, 2))
+        is_unused_lane = packing.lanes == 4 and stale == 0
+        return bool(in_filler > max(0.5, 2 * in_data)) and not is_unused_lane
 
     def _count_frames(self, stated: int | None) -> int:
         size, frame_bytes = self._stream.size, 2 * self._words

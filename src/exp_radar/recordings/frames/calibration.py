@@ -35,6 +35,8 @@ def channel_gains(
     if signs is not None and _agreement(gains * signs) > _agreement(gains):
         log.info("the calibration holds the board's receiver signs, so they are applied only once")
         gains = gains * signs
+    elif signs is not None and signs.min() < 0:
+        log.info("the calibration seems to lack the board's receiver signs, so both are applied")
     return None if options.calibration is None and np.all(gains == gains[0, 0]) else gains
 
 

@@ -20,7 +20,7 @@ from exp_radar.recordings.files.opening import format_of
 from exp_radar.recordings.frames.antennas import Antennas, filled_in
 from exp_radar.recordings.frames.calibration import channel_gains
 from exp_radar.recordings.frames.recording import Recording
-from exp_radar.recordings.frames.sizes import fit_radar
+from exp_radar.recordings.frames.sizes import check_against_board, fit_radar
 from exp_radar.recordings.frames.sources import open_frames
 from exp_radar.recordings.frames.units import unit_slips
 from exp_radar.recordings.options import Options
@@ -64,6 +64,7 @@ def open_recording(
     config = filled_in(config, profile, antennas, names_code or has_own_code)
 
     with open_frames(source, options, config, profile, antennas) as frames:
+        check_against_board(frames, antennas)
         radar = fit_radar(config, frames, full_rate=is_restored)
         gains = channel_gains(options, profile, antennas, radar)
         require(

@@ -10,15 +10,11 @@ from exp_radar.config.schema import Config
 from exp_radar.errors import require
 from exp_radar.model.codes import Tdm
 from exp_radar.model.radar import Radar
+from exp_radar.recordings.frames.antennas import Antennas
 from exp_radar.recordings.frames.layout import Frames
 from exp_radar.recordings.profiles.profile import Profile
 
 log = logging.getLogger(__name__)
-
-_BOARD_KEYS = {
-    "n_tx": ", or name those in use, as in board.transmitters=[1,3]",
-    "n_rx": ", or name those in use, as in board.receivers=[1,2]",
-}
 
 
 def cell_layouts(config: Config) -> list[dict[str, int]]:
@@ -48,7 +44,7 @@ def fit_radar(config: Config, frames: Frames, full_rate: bool) -> Radar:
         require(
             radar.n_snapshots == length if decimated else getattr(radar, name) == size,
             f"the radar has {name}={getattr(radar, name)}, but the file has {size}; "
-            f"check --axes and radar.{name}{_BOARD_KEYS.get(name, '') if config.board else ''}",
+            f"check --axes and radar.{name}",
         )
     require(
         n_tx > 1 or np.linalg.matrix_rank(radar.code_matrix) == radar.n_tx,
@@ -88,4 +84,14 @@ def check_against_profile(frames: Frames, profile: Profile, n_rx: int, n_pulses:
             stated == found,
             f"the profile has {stated} {what}, but the file has {found}; check --axes, and that "
             "the profile is this recording's",
+        )
+
+
+def check_against_board(frames: Frames, antennas: Antennas) -> None:
+    for axis, key in (("tx", "transmitters"), ("rx", "receivers")):
+        in_use = len(getattr(antennas, key))
+        require(
+            not (in_use and frames.has(axis)) or in_use == frames.size(axis),
+            f"the board has {in_use} {key} in use, but the file has {frames.size(axis)}; check "
+            f"--axes, or list those that it holds, as in board.{key}=[1,3]",
         )

@@ -1,12 +1,10 @@
 """The frames of a raw capture, of an array in a file, or of one in memory."""
 
 import logging
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, nullcontext
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path
-
-import numpy as np
 
 from exp_radar.arrays import Array
 from exp_radar.config.schema import Config
@@ -33,48 +31,50 @@ def open_frames(
     profile: Profile | None,
     antennas: Antennas,
 ) -> Iterator[Frames]:
-    if profile is None:
-        with _open_array(source, options, config, default_axes=()) as frames:
-            yield frames
-        return
     n_rx = len(antennas.receivers)
-    n_pulses = given_keys(config).get("n_pulses", profile.n_pulses)
-    if isinstance(source, Path) and format_of(source) is None:
+    if profile is None:
+        with _open_array(source, options, (), lambda: cell_layouts(config)) as frames:
+            yield frames
+    elif isinstance(source, Path) and format_of(source) is None:
         require(
             not (options.axes or options.var),
             "a raw capture takes neither --axes nor --var: the profile describes it",
         )
         radar = config.build_radar(n_pulses=profile.n_pulses)
         yield _raw_frames(source, profile, antennas.board, radar)
-        return
-    with _open_array(source, options, config, profile.axes) as frames:
-        check_against_profile(frames, profile, n_rx, n_pulses)
-        yield frames
+    else:
+        n_pulses = given_keys(config).get("n_pulses", profile.n_pulses)
+        cube = {"rx": n_rx, "pulse": n_pulses, "sample": profile.n_samples}
+        with _open_array(source, options, profile.axes, lambda: [cube, cube | {"iq": 2}]) as frames:
+            check_against_profile(frames, profile, n_rx, n_pulses)
+            yield frames
 
 
 @contextmanager
 def _open_array(
-    source: Path | Array, options: Options, config: Config, default_axes: Sequence[str]
+    source: Path | Array,
+    options: Options,
+    usual_axes: Sequence[str],
+    layouts: Callable[[], list[dict[str, int]]],
 ) -> Iterator[Frames]:
+    """The axes are the user's, or else the usual ones, or else those whose sizes fit a layout."""
     axes = options.axes
     names = axes.split(",") if isinstance(axes, str) else list(axes or ())
-    is_file = isinstance(source, Path)
-    require(
-        is_file or np.asarray(source).dtype.kind in "iufc", "the capture must be a numeric array"
-    )
-    with (
-        open_variable(source, options.var, len(names or default_axes) or None)
-        if isinstance(source, Path)
-        else nullcontext(Variable.in_memory(source))
-    ) as variable:
-        if not names and len(variable.shape) >= len(default_axes) - 1 > 0:
-            names = list(default_axes[-len(variable.shape) :])  # one frame may lack that axis
+    with ExitStack() as stack:
+        if isinstance(source, Path):
+            n_axes = len(names or usual_axes) or None
+            variable = stack.enter_context(open_variable(source, options.var, n_axes))
+        else:
+            require(source.dtype.kind in "iufc", "the capture must be a numeric array")
+            variable = Variable.in_memory(source)
+        if usual_axes and not names and len(usual_axes) - len(variable.shape) in (0, 1):
+            names = list(usual_axes[-len(variable.shape) :])  # one frame may lack that axis
             log.info("taking --axes %s, as the board's software saves them", ",".join(names))
         if names:
             from_matlab = isinstance(source, Path) and source.suffix.lower() == ".mat"
             yield Frames.named(variable, names, from_matlab)
         else:
-            yield Frames.matching(variable, cell_layouts(config))
+            yield Frames.matching(variable, layouts())
 
 
 def _raw_frames(path: Path, profile: Profile, board: Board, radar: Radar) -> Frames:

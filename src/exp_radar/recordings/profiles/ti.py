@@ -180,8 +180,11 @@ def _report_unused(commands: Commands) -> None:
     unused = commands.unused()
     absent = {name.lower(): name for name in _OPTIONAL if not commands.all(name)}
     for name in unused:
-        for meant in get_close_matches(name.lower(), absent, n=1, cutoff=0.9):
+        transposed = [known for known in absent if sorted(known) == sorted(name.lower())]
+        for meant in transposed + get_close_matches(name.lower(), absent, cutoff=0.9):
             place = commands.all(name)[0].place
             raise InputError(f"{place}: unknown command '{name}'; did you mean '{absent[meant]}'?")
     if unused:
-        log.info("profile lines not used, as they leave the samples alone: %s", ", ".join(unused)[:1000])
+        log.info(
+            "profile lines not used, as they leave the samples alone: %s", ", ".join(unused)[:1000]
+        )
