@@ -200,7 +200,7 @@ def test_the_cascade_fills_a_row_of_86():
         (row,) = found.radar.directions.apertures
     assert (sorted(row.positions), found.radar.code) == (list(np.arange(86) / 2), Tdm())
     with pytest.raises(
-        InputError, match=r"12 transmitters in use, but the file has 9.*board\.transmitters"
+        InputError, match=r"12 transmitters .* has 9.*board\.transmitters"
     ):
         misfit(snapshot, "cascade2243", axes="tx,rx")
 

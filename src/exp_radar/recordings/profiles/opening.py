@@ -19,6 +19,6 @@ def read_profile(path: Path) -> Profile:
         not text.lstrip().startswith("<"),
         f"{path}: mmWave Studio's XML is not read; write its values as a .cfg (docs/boards.md)",
     )
-    if text.lstrip().startswith(("{", "[")):
+    if text.lstrip().startswith(("{", "[")) or '"device_config"' in text:
         return infineon_profile(path, text)
     return ti_profile(Commands(path, text))

@@ -9,7 +9,7 @@ from exp_radar.errors import InputError, require
 
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d{1,2})?", re.ASCII)
 _COMMENT = re.compile(r"%|#|//")
-_PROMPT = re.compile(r"^\s*\w+:/>")  # as in a terminal's log
+_TERMINAL = re.compile(r"^\s*\w+:/>|\x1b\[[\d;]*m")  # the prompts and colours of a saved log
 
 
 @dataclass(frozen=True)
@@ -64,7 +64,7 @@ class Commands:
         self._by_name: dict[str, list[Command]] = defaultdict(list)
         self._asked: set[str] = set()
         for number, line in enumerate(text.replace("−", "-").split("\n"), 1):
-            line = _COMMENT.split(_PROMPT.sub("", line))[0]
+            line = _COMMENT.split(_TERMINAL.sub("", line))[0]
             # Invisible marks, and what is left of a no-break space in another code page.
             words = re.sub("[\ufeff\u200b\ufffd\x1a]", " ", line).split()
             if not words:
