@@ -199,9 +199,7 @@ def test_the_cascade_fills_a_row_of_86():
     with opened(snapshot, "cascade2243", board_keys=keys, axes="tx,rx") as found:
         (row,) = found.radar.directions.apertures
     assert (sorted(row.positions), found.radar.code) == (list(np.arange(86) / 2), Tdm())
-    with pytest.raises(
-        InputError, match=r"12 transmitters .* has 9.*board\.transmitters"
-    ):
+    with pytest.raises(InputError, match=r"12 transmitters .* has 9.*board\.transmitters"):
         misfit(snapshot, "cascade2243", axes="tx,rx")
 
 
