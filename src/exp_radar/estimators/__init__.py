@@ -3,6 +3,7 @@
 import sys
 from importlib import import_module
 
+from exp_radar.estimators.adaptive_ml import AdaptiveMl
 from exp_radar.estimators.beamformer import Beamformer
 from exp_radar.estimators.capon import Capon
 from exp_radar.estimators.esprit import Esprit
@@ -20,6 +21,7 @@ from exp_radar.estimators.root_music import RootMusic
 from exp_radar.estimators.unitary_esprit import UnitaryEsprit
 
 __all__ = [
+    "AdaptiveMl",
     "Beamformer",
     "Capon",
     "Esprit",

@@ -1,0 +1,179 @@
+"""Fit targets and noise in turn, from `ml`'s fit, and seek again the targets that noise misled."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from exp_radar.arrays import Array, adjoint, power
+from exp_radar.estimators.adaptive_ml.clutter import learn_clutter
+from exp_radar.estimators.adaptive_ml.descent import Descent, Targets
+from exp_radar.estimators.adaptive_ml.noise import Noise
+from exp_radar.estimators.adaptive_ml.receivers import learn_receivers
+from exp_radar.estimators.adaptive_ml.records import ByTrial
+from exp_radar.estimators.adaptive_ml.series import Series
+from exp_radar.estimators.adaptive_ml.tails import learn_tails
+from exp_radar.estimators.ml.greedy import Greedy
+from exp_radar.estimators.ml.refine import FINE, Fit, refine, total_energy
+from exp_radar.estimators.ml.significance import ROUNDING, Significance
+from exp_radar.model.response import Response, gram
+from exp_radar.numerics.subspace import solve_gram
+
+_MOST_ROUNDS = 12
+#: Rounds end when one changes the log-likelihood by less than this.
+_TOLERANCE = 0.1
+#: Gauss-Newton steps between two looks at the noise.
+_STEPS_A_ROUND = 15
+#: The search sees a whitened target as less than it is, by up to about this factor.
+_SEARCH_LOSS = 2
+
+
+@dataclass(frozen=True)
+class Joint(ByTrial):
+    """Targets and the noise about them. `evidence` is the log-likelihood less the noise's price."""
+
+    targets: Targets
+    noise: Noise
+    evidence: Array
+
+
+@dataclass(frozen=True)
+class Learner:
+    """Without `learns_clutter` or `learns_tails`, that part of the noise stays as it is given."""
+
+    greedy: Greedy
+    learns_clutter: bool = True
+    learns_tails: bool = True
+
+    @property
+    def response(self) -> Response:
+        return self.greedy.response
+
+    @cached_property
+    def series(self) -> Series:
+        return Series.of(self.response)
+
+    @cached_property
+    def descent(self) -> Descent:
+        return Descent(self.response, self.series, min(self.greedy.max_iterations, _STEPS_A_ROUND))
+
+    def adapt(self, samples: Array, fit: Fit) -> Joint:
+        """`fit` itself in the trials whose residual is white and Gaussian, or only rounding."""
+        worth = np.zeros(fit.parameters[:, 0].shape)
+        gains = fit.gains
+        if gains.shape[1] != samples.shape[1]:  # `ml` compressed the snapshots
+            gains = refine(self.response, samples, fit.parameters, FINE, 0).gains
+        state = fit.parameters, gains, fit.cost, worth, fit.iterations, fit.converged
+        targets = Targets(*(values.copy() for values in state))
+        joint = Joint(targets, self._white(len(samples)), np.zeros(len(samples)))
+        noisy = np.flatnonzero(fit.cost > ROUNDING * total_energy(samples))
+        if noisy.size:
+            joint[noisy] = self.settle(samples[noisy], targets[noisy], joint.noise[noisy])
+        trials = np.flatnonzero(~joint.noise.is_white)
+        for _ in range(fit.parameters.shape[-1] + 1):
+            if trials.size:
+                before = joint.evidence[trials]
+                joint[trials] = self._exchanged(samples[trials], joint[trials])
+                trials = trials[joint.evidence[trials] > before]
+        return joint
+
+    def settle(self, samples: Array, targets: Targets, noise: Noise) -> Joint:
+        """Learn the noise from the residual and fit again, until neither changes.
+
+        Heavy tails are met by fitting the echo plus the weighted residual as if it were Gaussian,
+        which is Huber's method of modified residuals.
+        """
+        active = np.arange(len(samples))
+        joint = Joint(targets[active], noise[active], np.full(len(samples), -np.inf))
+        for _ in range(_MOST_ROUNDS):
+            targets, noise = joint.targets[active], joint.noise[active]
+            echo = self.descent.echo(targets.parameters, targets.gains)
+            residual = samples[active] - echo
+            learnt = self._learn(residual, targets.parameters, noise)
+            evidence = learnt.tails.log_likelihood - learnt.tails.price
+            evidence -= learnt.colours_charge(self.response.n_samples)
+            change = np.abs(evidence - joint.evidence[active])
+            joint.noise[active], joint.evidence[active] = learnt, evidence
+            is_moving = change > _TOLERANCE * np.sqrt(self.response.n_snapshots)
+            is_moving &= ~(learnt.is_white & noise.is_white)
+            active, learnt, targets = active[is_moving], learnt[is_moving], targets[is_moving]
+            if not active.size:
+                break
+            tamed = echo[is_moving] + learnt.tamed(self.series, residual[is_moving])
+            moved = self.descent.descend(tamed, learnt, targets.parameters)
+            joint.targets[active] = replace(moved, iterations=targets.iterations + moved.iterations)
+        return joint
+
+    def _white(self, n_trials: int) -> Noise:
+        return Noise.white(n_trials, len(self.response.rx), self.series)
+
+    def _learn(self, residual: Array, parameters: Array, noise: Noise) -> Noise:
+        """One round over the three parts, each given the other two."""
+        series, n_rx, k = self.series, len(self.response.rx), parameters.shape[-1]
+        n_samples, n_snapshots = self.response.n_samples, self.response.n_snapshots
+        n_kept = n_samples * series.rank / len(series)
+        n_left = n_kept - k * n_snapshots
+        tamed = noise.tamed(series, residual, exponent=0.5)
+        if self.learns_clutter and len(series) > 1:
+            scatter = series.scatter(noise.receivers.whitener[:, None] @ tamed)
+            clutter = learn_clutter(series, scatter, n_left / series.rank, noise.clutter)
+            noise = replace(noise, clutter=clutter)
+
+        columns = series.mix(noise.clutter.colour.whitener, tamed).swapaxes(1, 2)
+        columns = columns.reshape(len(columns), n_rx, -1)
+        scatter = columns @ adjoint(columns)
+        whitener = noise.receivers.whitener
+        noise_power = np.trace(whitener @ scatter @ whitener, axis1=1, axis2=2).real / n_left
+        if k:
+            absorbed = self._absorbed(parameters, noise)
+            scatter += n_snapshots * noise_power[:, None, None] * absorbed
+        # A lone column in each snapshot shows only the covariance off the targets' own.
+        is_passive = self.response.code.shape[1] == 1
+        most_parameters = (n_rx - k) ** 2 / 2 if is_passive else np.inf
+        noise = replace(noise, receivers=learn_receivers(scatter, n_kept / n_rx, most_parameters))
+        tails = learn_tails(power(noise.whiten(series, residual)), self.learns_tails)
+        return replace(noise, tails=tails)
+
+    def _absorbed(self, parameters: Array, noise: Noise) -> Array:
+        """The scatter across receivers of the unit noise that one snapshot's gains take up.
+
+        Adding it back is the EM step of the restricted likelihood. Without it a source could fit
+        one receiver exactly, and that receiver would seem free of noise.
+        """
+        receive, slow = self.response.factors(parameters)
+        whitened, slow = self.descent.whitened((receive, slow), noise)
+        own = gram(whitened, slow)
+        covariance = solve_gram(own, np.broadcast_to(np.eye(own.shape[-1]), own.shape))
+        return receive.mT @ (covariance * (slow @ adjoint(slow))) @ receive.conj()
+
+    def _exchanged(self, samples: Array, joint: Joint) -> Joint:
+        """Where a peak of the whitened residual is better than the least target, take it instead."""
+        joint = self._exchanged_under(samples, joint, joint.noise)
+        suspects = joint.noise.clutter.may_hide_a_target
+        if (trials := np.flatnonzero(suspects.any(axis=1))).size:
+            noise = joint.noise[trials]
+            noise = replace(noise, clutter=noise.clutter.without(suspects[trials], self.series))
+            joint[trials] = self._exchanged_under(samples[trials], joint[trials], noise)
+        return joint
+
+    def _exchanged_under(self, samples: Array, joint: Joint, noise: Noise) -> Joint:
+        descend, k = self.descent.descend, joint.targets.parameters.shape[-1]
+        echo = self.descent.echo(joint.targets.parameters, joint.targets.gains)
+        residual = noise.tamed(self.series, samples - echo, clip=True)
+        tamed, whitened = echo + residual, noise.whiten(self.series, residual)
+        peak, energy = self.greedy.grow(whitened, None), total_energy(whitened)
+        present = descend(tamed, noise, joint.targets.parameters)
+        # A clear peak may also be what two targets leave when they are fitted as one.
+        is_clear = Significance(self.response, 1e-3).margin(energy, peak.cost, k, k + 1) > 0
+        is_rival = _SEARCH_LOSS * (energy - peak.cost) > present.worth.min(axis=1)
+        if not (trials := np.flatnonzero(is_clear | is_rival)).size:
+            return joint
+        tamed, noise, present = tamed[trials], noise[trials], present[trials]
+        more = descend(tamed, noise, np.dstack([present.parameters, peak.parameters[trials]]))
+        other = descend(tamed, noise, more.strongest(k))
+        is_lower = other.cost < present.cost * (1 - _TOLERANCE / self.response.n_samples)
+        if (trials := trials[is_lower]).size:
+            settled = self.settle(samples[trials], other[is_lower], noise[is_lower])
+            is_better = settled.evidence > joint.evidence[trials] + _TOLERANCE
+            joint[trials[is_better]] = settled[is_better]
+        return joint

@@ -1,0 +1,102 @@
+"""The likelihood-ratio test for more targets, with the noise learnt under both hypotheses.
+
+The ratio is that of white noise, on samples whitened as the larger fit finds right, less what the
+smaller fit gains when it learns the noise for itself. Learning p parameters from n samples inflates
+it by about 1 + p/n, which is divided out as in Bartlett's correction.
+"""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from exp_radar.arrays import Array
+from exp_radar.estimators.adaptive_ml.descent import Targets
+from exp_radar.estimators.adaptive_ml.learner import Joint, Learner
+from exp_radar.estimators.adaptive_ml.noise import Noise
+from exp_radar.estimators.adaptive_ml.tails import Tails
+from exp_radar.estimators.ml.order import Order, Passed
+from exp_radar.estimators.ml.refine import Fit
+from exp_radar.model.response import gram
+
+#: A log-likelihood ratio of this many thresholds is beyond what a wrong colour could give.
+_BEYOND_DOUBT = 10
+
+
+@dataclass
+class AdaptiveOrder(Order):
+    """`snapshots` are the samples as they were received, which `samples` may have compressed."""
+
+    learner: Learner
+    snapshots: Array
+    #: By the number of targets, each trial's parameters and gains.
+    _fits: dict[int, tuple[Array, Array]] = field(init=False, default_factory=dict)
+
+    def _test(self, trials: Array, fit: Fit, n_before: int) -> Passed:
+        more = self.learner.adapt(self.snapshots[trials], fit)
+        passes = self._margin(trials, n_before, more) > 0
+        return self._kept(trials[passes], more.targets.parameters[passes], more.targets.gains[passes])
+
+    def _kept(self, trials: Array, parameters: Array, gains: Array) -> Passed:
+        all_parameters, all_gains = self._fits_of(parameters.shape[-1])
+        all_parameters[trials], all_gains[trials] = parameters, gains
+        return Passed(trials, parameters, gains)
+
+    def _fits_of(self, count: int) -> tuple[Array, Array]:
+        if count not in self._fits:
+            parameters = np.zeros((len(self.snapshots), len(self.greedy.response.axes), count))
+            self._fits[count] = parameters, np.zeros((*self.snapshots.shape[:2], count), complex)
+        return self._fits[count]
+
+    def _margin(self, trials: Array, n_before: int, more: Joint) -> Array:
+        """The ratio less its threshold."""
+        learner, noise, count = self.learner, more.noise, more.targets.parameters.shape[-1]
+        fewer, gains = (values[trials] for values in self._fits_of(n_before))
+        echo, descend = learner.descent.echo(fewer, gains), learner.descent.descend
+        samples = echo + noise.tamed(learner.series, self.snapshots[trials] - echo, clip=True)
+        larger = descend(samples, noise, more.targets.parameters)
+        smaller = descend(samples, noise, fewer)
+        threshold = self.significance.threshold(n_before, count)
+        shrinkage = np.maximum(1 - noise.n_parameters / learner.response.n_samples, 0.1)
+
+        def ratios() -> Array:
+            return shrinkage * self.significance.ratio(smaller.cost, larger.cost, n_before, count)
+
+        # The larger fit may have found better places for the smaller number of targets.
+        if n_before and (ahead := np.flatnonzero(ratios() > threshold)).size:
+            other = descend(samples[ahead], noise[ahead], larger[ahead].strongest(n_before))
+            is_better = other.cost < smaller.cost[ahead]
+            smaller[ahead[is_better]] = other[is_better]
+        ratio = ratios()
+        is_doubtful = (ratio > threshold) & (ratio < _BEYOND_DOUBT * threshold)
+        if (doubtful := np.flatnonzero(is_doubtful)).size:
+            regained = self._regained(samples[doubtful], smaller[doubtful], noise[doubtful])
+            ratio[doubtful] -= shrinkage[doubtful] * regained
+        return ratio - threshold
+
+    def _regained(self, samples: Array, targets: Targets, noise: Noise) -> Array:
+        # Free gains say nothing of a source's spectrum, so there it may not pass for clutter.
+        learns_clutter = self.learner.learns_clutter and self.learner.response.n_snapshots == 1
+        learner = replace(self.learner, learns_clutter=learns_clutter, learns_tails=False)
+        own = learner.settle(samples, targets, replace(noise, tails=Tails.gaussian(len(samples))))
+        refitted = learner.descent.descend(samples, own.noise, own.targets.parameters)
+        gain = self._restricted(refitted, own.noise) - self._restricted(targets, noise)
+        return np.maximum(gain, 0)
+
+    def _restricted(self, targets: Targets, noise: Noise) -> Array:
+        """The log-likelihood of the residual alone, less the noise's price:
+
+        −(n − K·L)·ln cost − L·ln(|AᴴC⁻¹A| / |AᴴA|) − ln|C|
+        """
+        response, count = self.learner.response, targets.parameters.shape[-1]
+        n_left = self.significance.freedom(0) - count * response.n_snapshots
+        value = -n_left * np.log(targets.cost) - noise.colours_charge(response.n_samples)
+        if count:
+            factors = response.factors(targets.parameters)
+            whitened = self.learner.descent.whitened(factors, noise)
+            # Targets that coincide make both determinants zero.
+            after, before = (
+                np.linalg.slogdet(own * (1 + 1e-12 * np.eye(count)))[1]
+                for own in (gram(*whitened), gram(*factors))
+            )
+            value -= response.n_snapshots * (after - before)
+        return value

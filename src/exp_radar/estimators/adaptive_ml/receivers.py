@@ -1,0 +1,87 @@
+"""The noise's covariance across receivers, from the scatter Σ = mean of e·eᴴ over J columns.
+
+Each model's likeliest covariance S has a closed form, and a log-likelihood of −J·(ln|S| + N).
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from exp_radar.arrays import Array, power
+from exp_radar.estimators.adaptive_ml.records import QUIETEST, Colour, price
+
+#: A model needs this many complex samples for each of its parameters.
+_SAMPLES_EACH = 3
+
+
+def learn_receivers(scatter: Array, n_columns: float, most_parameters: float) -> Colour:
+    """The model that gains most over its price; white where none gains that much."""
+    n_trials, n_rx, _ = scatter.shape
+    mean_power = np.maximum(_powers(scatter).mean(axis=1), np.finfo(float).tiny)
+    scatter = scatter / mean_power[:, None, None] + QUIETEST * np.eye(n_rx)
+    most_parameters = min(most_parameters, n_rx * n_columns / _SAMPLES_EACH)
+    models: list[tuple[int, Callable[[Array], Array], Callable[[Array], Array]]] = [
+        (n_rx - 1, _unequal, _unequal_log_det),
+        (1, _neighbours, _neighbours_log_det),
+        (3 * (n_rx - 1), _chain, _chain_log_det),
+        (n_rx**2 - 1, lambda scatter: scatter, lambda scatter: np.linalg.slogdet(scatter)[1]),
+    ]
+    models = [model for model in models if n_rx > 1 and model[0] <= most_parameters]
+    profits = [-n_columns * log_det(scatter) - price(size) for size, _, log_det in models]
+    best = np.argmax([np.zeros(n_trials), *profits], axis=0)
+    colour = Colour.white(n_trials, n_rx)
+    for index, (size, covariance, _) in enumerate(models, start=1):
+        if (trials := np.flatnonzero(best == index)).size:
+            each = np.ones(len(trials))
+            colour[trials] = Colour.of(covariance(scatter[trials]), size * each, price(size) * each)
+    return colour
+
+
+def _unequal(scatter: Array) -> Array:
+    """Independent receivers, each with its own power."""
+    return scatter * np.eye(scatter.shape[-1])
+
+
+def _unequal_log_det(scatter: Array) -> Array:
+    return np.log(_powers(scatter)).sum(axis=1)
+
+
+def _neighbours(scatter: Array) -> Array:
+    """Equal powers, and a real correlation ρ^|i − j|."""
+    indices = np.arange(scatter.shape[-1])
+    return _correlation(scatter)[0][:, None, None] ** np.abs(indices[:, None] - indices) + 0j
+
+
+def _neighbours_log_det(scatter: Array) -> Array:
+    correlation, innovation = _correlation(scatter)
+    return scatter.shape[-1] * np.log(innovation) - np.log(1 - correlation**2)
+
+
+def _correlation(scatter: Array) -> tuple[Array, Array]:
+    """ρ by Burg's ratio, and the mean power that each receiver adds to its neighbour's."""
+    powers = _powers(scatter)
+    whole, inner = powers.sum(axis=1), powers[:, 1:-1].sum(axis=1)
+    products = np.diagonal(scatter, -1, 1, 2).real.sum(axis=1)
+    correlation = 2 * products / (whole + inner)
+    innovation = (whole - 2 * correlation * products + correlation**2 * inner) / powers.shape[1]
+    return correlation, np.maximum(innovation, QUIETEST)
+
+
+def _chain(scatter: Array) -> Array:
+    """Each receiver is a multiple of the one before it, plus noise of its own."""
+    covariance, powers = _unequal(scatter), _powers(scatter)
+    for n in range(1, scatter.shape[-1]):
+        slope = scatter[:, n, n - 1] / powers[:, n - 1]
+        covariance[:, n, :n] = slope[:, None] * covariance[:, n - 1, :n]
+        covariance[:, :n, n] = covariance[:, n, :n].conj()
+    return covariance
+
+
+def _chain_log_det(scatter: Array) -> Array:
+    powers = _powers(scatter)
+    shared = power(np.diagonal(scatter, -1, 1, 2)) / (powers[:, 1:] * powers[:, :-1])
+    return _unequal_log_det(scatter) + np.log(np.maximum(1 - shared, QUIETEST)).sum(axis=1)
+
+
+def _powers(scatter: Array) -> Array:
+    return np.diagonal(scatter, axis1=1, axis2=2).real

@@ -1,0 +1,104 @@
+"""Whether more targets lower the residual by more than the best fit to white noise would.
+
+A target has a gain in each of L snapshots. For j more targets, which lower the cost from c₀ to c₁
+and leave f degrees of freedom, the log-likelihood ratio with the noise's power unknown is
+
+    (jL + f)·ln(c₀ / (jL + f)) − jL·ln((c₀ − c₁) / jL) − f·ln(c₁ / f)
+
+At one place in noise c₁/c₀ has the distribution Beta(f, L). The threshold allows for the search
+over all places.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import numpy as np
+from numpy.polynomial import polynomial
+from scipy import special
+
+from exp_radar.arrays import Array
+from exp_radar.model.response import Response
+
+#: A residual below this share of the samples' energy is rounding error.
+ROUNDING = 1e-18
+
+
+@dataclass(frozen=True)
+class Significance:
+    """`false_alarm` is the chance that noise passes for one more target, anywhere."""
+
+    response: Response
+    false_alarm: float
+
+    def freedom(self, n_targets: int) -> float:
+        """The complex samples that a fit leaves to the noise.
+
+        The last target's place counts half, since the threshold already allows for its search.
+        """
+        response = self.response
+        n_samples = response.n_samples - response.notched * len(response.tx) * len(response.rx)
+        places = max(n_targets - 0.5, 0) * len(self._extents)
+        return n_samples - n_targets * response.n_snapshots - places / 2
+
+    def margin(self, before: Array, after: Array, n_before: int, n_after: int) -> Array:
+        """Above 0 where the costs `after` are significantly below those `before`."""
+        if self.freedom(n_after) < 1:
+            return np.full(len(before), -np.inf)
+        return self.ratio(before, after, n_before, n_after) - self.threshold(n_before, n_after)
+
+    def ratio(self, before: Array, after: Array, n_before: int, n_after: int) -> Array:
+        n_gains, freedom = (n_after - n_before) * self.response.n_snapshots, self.freedom(n_after)
+        in_noise = freedom / (freedom + n_gains)
+        left = np.clip(after / np.maximum(before, np.finfo(float).tiny), 1e-300, in_noise)
+        return -n_gains * np.log((1 - left) / (1 - in_noise)) - freedom * np.log(left / in_noise)
+
+    def threshold(self, n_before: int, n_after: int) -> float:
+        n_snapshots = self.response.n_snapshots
+        chance = _chance_at_one_place(self.false_alarm, n_snapshots, self._extents)
+        total = 0.0
+        for count in range(n_before + 1, n_after + 1):
+            left = special.betaincinv(self.freedom(count), n_snapshots, chance)
+            total += float(self.ratio(np.ones(()), left, count - 1, count))
+        return total
+
+    @cached_property
+    def _extents(self) -> tuple[tuple[float, bool], ...]:
+        """Each measured axis's range times 2√π times the positions' standard deviation along it,
+        and whether it has ends.
+        """
+        tx, rx = self.response.geometry.positions
+        variances = [*(tx.var(axis=1) + rx.var(axis=1)), (self.response.n_instants**2 - 1) / 12]
+        return tuple(
+            (4 * axis.limit * np.sqrt(np.pi * variance), not axis.periodic)
+            for axis, variance in zip(self.response.axes, variances, strict=True)
+            if axis.limit > 0
+        )
+
+
+@lru_cache(maxsize=64)
+def _chance_at_one_place(
+    false_alarm: float, n_snapshots: int, extents: tuple[tuple[float, bool], ...]
+) -> float:
+    """Of exceeding the level that the highest peak of noise exceeds with `false_alarm`.
+
+    The matched filter's surface is a χ² field. Its peaks above a level x number about the expected
+    Euler characteristic, Σ_d V_d·ρ_d(x), with V_d the volume of the search's d-dimensional faces.
+    Source: Worsley, "Local maxima and the expected Euler characteristic of excursion sets of χ², F
+    and t fields", 1994.
+    """
+    volumes = np.ones(1)
+    for extent, has_ends in extents:
+        volumes = polynomial.polymul(volumes, [has_ends, extent])
+    n = n_snapshots
+    chances = np.geomspace(1e-30, 0.5, 400)
+    x = special.gammainccinv(n, chances)
+    density = np.exp((n - 1) * np.log(x) - x - special.gammaln(n))
+    densities = [
+        chances,
+        density * np.sqrt(x),
+        density * (x - n + 0.5),
+        density * (x**2 - (2 * n - 0.5) * x + (n - 0.5) * (n - 1)) / np.sqrt(x),
+    ]
+    peaks = np.maximum.accumulate(np.maximum(volumes @ densities[: len(volumes)], chances))
+    wanted = np.log(-np.log1p(-false_alarm))
+    return float(np.exp(np.interp(wanted, np.log(peaks), np.log(chances))))
