@@ -56,7 +56,7 @@ class Clutter(ByTrial):
         return Clutter.of(_without(self.humps, dropped), series)
 
 
-def learn_clutter(series: Series, scatter: Array, n_series: float, start: Clutter) -> Clutter:
+def learn_clutter(series: Series, scatter: Array, n_series: Array, start: Clutter) -> Clutter:
     """Refit the humps of `start`, drop one that is not worth its price, and add those that are."""
     total = np.maximum(np.trace(scatter, axis1=1, axis2=2).real, np.finfo(float).tiny)
     likelihood = _Likelihood(series, scatter / total[:, None, None], n_series)
@@ -69,7 +69,10 @@ def learn_clutter(series: Series, scatter: Array, n_series: float, start: Clutte
     for count in range(min(_MOST_HUMPS, series.rank // 3)):
         if (trials := np.flatnonzero(_count(humps) == count)).size:
             humps[trials, : count + 1] = likelihood.of(trials).extended(humps[trials, :count])
-    return Clutter.of(humps, series)
+    clutter = start[np.arange(len(humps))]
+    changed = np.flatnonzero((humps != start.humps).any(axis=(1, 2)))
+    clutter[changed] = Clutter.of(humps[changed], series)
+    return clutter
 
 
 @dataclass(frozen=True)
@@ -78,10 +81,10 @@ class _Likelihood:
 
     series: Series
     scatter: Array
-    n_series: float
+    n_series: Array
 
     def of(self, trials: Array) -> "_Likelihood":
-        return _Likelihood(self.series, self.scatter[trials], self.n_series)
+        return _Likelihood(self.series, self.scatter[trials], self.n_series[trials])
 
     def pruned(self, humps: Array) -> Array:
         humps, value = self.climbed(humps)
@@ -93,7 +96,7 @@ class _Likelihood:
     def extended(self, humps: Array) -> Array:
         """With one hump more, which has no power where it is not worth its price."""
         value, inverse, _ = self._at(humps)
-        hump, promise = self._likeliest_hump(inverse)
+        hump, promise = self._likeliest_hump(inverse, is_white=not humps.shape[1])
         extended = np.concatenate([humps, np.zeros_like(hump)], axis=1)
         if (trials := np.flatnonzero(promise > 0.8 * _prices(self.series, hump)[:, 0])).size:
             found, raised = self.of(trials).climbed(np.concatenate([humps, hump], axis=1)[trials])
@@ -147,9 +150,10 @@ class _Likelihood:
         rows = changes.reshape(n_trials, -1, lags.size)
         slope = rows @ (whitened - np.eye(len(lags))).mT.reshape(n_trials, -1, 1)
         fisher = rows @ changes.mT.reshape(rows.shape).mT
-        return self.n_series * slope[..., 0].real, self.n_series * fisher.real
+        n_series = self.n_series[:, None]
+        return n_series * slope[..., 0].real, n_series[..., None] * fisher.real
 
-    def _likeliest_hump(self, inverse: Array) -> tuple[Array, Array]:
+    def _likeliest_hump(self, inverse: Array, is_white: bool) -> tuple[Array, Array]:
         """The hump (trial, 1, 3) under which most is left over, and the gain that it promises.
 
         If u times the expected power lies under a hump that covers m samples, raising the noise
@@ -166,11 +170,12 @@ class _Likelihood:
 
         scale = np.maximum(_trace_of_product(inverse, self.scatter), 1e-300) / series.rank
         expected = under_humps(inverse)
-        ratio = under_humps(inverse @ self.scatter @ inverse) / expected / scale[:, None, None]
+        left_over = self.scatter if is_white else inverse @ self.scatter @ inverse
+        ratio = under_humps(left_over) / expected / scale[:, None, None]
         squares = series.sum_by_lag(power(series.code_products)[None])[0]
         covered = n**2 / (2 * tapers**2 @ squares - squares[0])
         ratio = np.maximum(ratio, 1)
-        gains = self.n_series * covered[:, None] * (ratio - 1 - np.log(ratio))
+        gains = self.n_series[:, None, None] * covered[:, None] * (ratio - 1 - np.log(ratio))
         # The floor falls as the hump rises, which matters to a wide hump.
         gains /= np.maximum(1 - covered[:, None] / n, 0.2)
         width, centre = np.divmod(gains.reshape(len(gains), -1).argmax(axis=1), 2 * n)

@@ -19,6 +19,7 @@ from exp_radar.numerics.subspace import solve_gram
 #: A descent ends at a step of this many standard deviations.
 _PRECISION = 0.05
 _SHORTEST_STEP = 1e-11
+_REWEIGHTINGS = 3
 
 
 @dataclass(frozen=True)
@@ -92,6 +93,29 @@ class Descent:
             gains = noise.clutter.colour.root @ gains
         converged = ~np.isin(np.arange(n_trials), active)
         return Targets(parameters, gains, cost, worth, iterations, converged)
+
+    def reweighted_gains(self, samples: Array, noise: Noise, targets: Targets) -> Array:
+        """Each snapshot's gains by iteratively reweighted least squares, where tails are heavy.
+
+        One outlier can rule a snapshot of few samples, and modified residuals are slow to undo it.
+        """
+        trials, (n_snapshots, k) = np.flatnonzero(noise.tails.heaviness), targets.gains.shape[1:]
+        if not trials.size or n_snapshots == 1 or not k:
+            return targets.gains
+        noise, all_gains = noise[trials], targets.gains.copy()
+        receive, slow = self.whitened(self.response.factors(targets.parameters[trials]), noise)
+        rows = (receive[..., None] * slow[..., None, :]).reshape(len(trials), k, -1)
+        products = (rows[:, :, None].conj() * rows[:, None]).reshape(len(trials), k * k, -1).mT
+        whitened = noise.whiten(self.series, samples[trials]).reshape(len(trials), n_snapshots, -1)
+        gains = all_gains[trials]
+        if self._is_across_snapshots:
+            gains = noise.clutter.colour.whitener @ gains
+        for _ in range(_REWEIGHTINGS):
+            weights = noise.tails.weights(power(whitened - gains @ rows)[..., None])[..., 0]
+            own = (weights @ products).reshape(len(trials), n_snapshots, k, k)
+            gains = solve_gram(own, ((weights * whitened) @ adjoint(rows))[..., None])[..., 0]
+        all_gains[trials] = noise.clutter.colour.root @ gains if self._is_across_snapshots else gains
+        return all_gains
 
     @property
     def _is_across_snapshots(self) -> bool:

@@ -9,7 +9,7 @@ from exp_radar.arrays import Array, adjoint, power
 from exp_radar.estimators.adaptive_ml.clutter import learn_clutter
 from exp_radar.estimators.adaptive_ml.descent import Descent, Targets
 from exp_radar.estimators.adaptive_ml.noise import Noise
-from exp_radar.estimators.adaptive_ml.receivers import learn_receivers
+from exp_radar.estimators.adaptive_ml.receivers import independent_share, learn_receivers
 from exp_radar.estimators.adaptive_ml.records import ByTrial
 from exp_radar.estimators.adaptive_ml.series import Series
 from exp_radar.estimators.adaptive_ml.tails import learn_tails
@@ -87,7 +87,8 @@ class Learner:
         joint = Joint(targets[active], noise[active], np.full(len(samples), -np.inf))
         for _ in range(_MOST_ROUNDS):
             targets, noise = joint.targets[active], joint.noise[active]
-            echo = self.descent.echo(targets.parameters, targets.gains)
+            gains = self.descent.reweighted_gains(samples[active], noise, targets)
+            echo = self.descent.echo(targets.parameters, gains)
             residual = samples[active] - echo
             learnt = self._learn(residual, targets.parameters, noise)
             evidence = learnt.tails.log_likelihood - learnt.tails.price
@@ -115,13 +116,12 @@ class Learner:
         n_left = n_kept - k * n_snapshots
         tamed = noise.tamed(series, residual, exponent=0.5)
         if self.learns_clutter and len(series) > 1:
-            scatter = series.scatter(noise.receivers.whitener[:, None] @ tamed)
-            clutter = learn_clutter(series, scatter, n_left / series.rank, noise.clutter)
+            across = noise.receivers.whitener[:, None] @ tamed
+            n_series = n_left / series.rank * independent_share(_receivers_scatter(across), n_kept)
+            clutter = learn_clutter(series, series.scatter(across), n_series, noise.clutter)
             noise = replace(noise, clutter=clutter)
 
-        columns = series.mix(noise.clutter.colour.whitener, tamed).swapaxes(1, 2)
-        columns = columns.reshape(len(columns), n_rx, -1)
-        scatter = columns @ adjoint(columns)
+        scatter = _receivers_scatter(series.mix(noise.clutter.colour.whitener, tamed))
         whitener = noise.receivers.whitener
         noise_power = np.trace(whitener @ scatter @ whitener, axis1=1, axis2=2).real / n_left
         if k:
@@ -160,7 +160,8 @@ class Learner:
         descend, k = self.descent.descend, joint.targets.parameters.shape[-1]
         echo = self.descent.echo(joint.targets.parameters, joint.targets.gains)
         residual = noise.tamed(self.series, samples - echo, clip=True)
-        tamed, whitened = echo + residual, noise.whiten(self.series, residual)
+        levels = noise.snapshot_levels(samples)
+        tamed, whitened = echo / levels + residual, noise.whiten(self.series, residual)
         peak, energy = self.greedy.grow(whitened, None), total_energy(whitened)
         present = descend(tamed, noise, joint.targets.parameters)
         # A clear peak may also be what two targets leave when they are fitted as one.
@@ -172,8 +173,14 @@ class Learner:
         more = descend(tamed, noise, np.dstack([present.parameters, peak.parameters[trials]]))
         other = descend(tamed, noise, more.strongest(k))
         is_lower = other.cost < present.cost * (1 - _TOLERANCE / self.response.n_samples)
+        other = replace(other, gains=other.gains * levels[trials, ..., 0])
         if (trials := trials[is_lower]).size:
             settled = self.settle(samples[trials], other[is_lower], noise[is_lower])
             is_better = settled.evidence > joint.evidence[trials] + _TOLERANCE
             joint[trials[is_better]] = settled[is_better]
         return joint
+
+
+def _receivers_scatter(samples: Array) -> Array:
+    columns = samples.swapaxes(1, 2).reshape(len(samples), samples.shape[2], -1)
+    return columns @ adjoint(columns)

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from exp_radar.arrays import Array, power
+from exp_radar.arrays import Array, energy, power
 from exp_radar.estimators.adaptive_ml.clutter import Clutter
 from exp_radar.estimators.adaptive_ml.records import ByTrial, Colour
 from exp_radar.estimators.adaptive_ml.series import Series
@@ -57,3 +57,10 @@ class Noise(ByTrial):
         whitened *= weights(power(whitened)) ** exponent
         tamed[trials] = own.receivers.root[:, None] @ series.mix(own.clutter.colour.root, whitened)
         return tamed
+
+    def snapshot_levels(self, samples: Array) -> Array:
+        """Divisors that bring down a loud snapshot, whose one outlier could pass for a source."""
+        energies = np.maximum(energy(samples), np.finfo(float).tiny)
+        excess = energies / (2 * np.median(energies, axis=1, keepdims=True))
+        is_heavy = self.tails.heaviness[:, None] > 0
+        return np.sqrt(np.maximum(excess * is_heavy, 1))[..., None, None]

@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from exp_radar.arrays import Array, power
+from exp_radar.arrays import Array, energy, power
 from exp_radar.estimators.adaptive_ml.records import QUIETEST, Colour, price
 
 #: A model needs this many complex samples for each of its parameters.
@@ -35,6 +35,13 @@ def learn_receivers(scatter: Array, n_columns: float, most_parameters: float) ->
             each = np.ones(len(trials))
             colour[trials] = Colour.of(covariance(scatter[trials]), size * each, price(size) * each)
     return colour
+
+
+def independent_share(scatter: Array, n_samples: float) -> Array:
+    """The share of the receivers that count as independent: (tr Σ)² / N·tr Σ², less its bias."""
+    n_rx, total = scatter.shape[-1], np.maximum(_powers(scatter).sum(axis=1), np.finfo(float).tiny)
+    spread = n_rx * energy(scatter / total[:, None, None]) - n_rx**2 / n_samples
+    return 1 / np.maximum(spread, 1)
 
 
 def _unequal(scatter: Array) -> Array:
