@@ -12,7 +12,7 @@ import pandas as pd
 from printing import show
 
 from exp_radar import Radar, run_study
-from exp_radar.counting.likelihood import count_targets
+from exp_radar.counting.guarded import count_targets
 from exp_radar.model.codes import Ddma, Hadamard, RandomPhase, Tdm
 from exp_radar.recordings.detection import cfar
 from exp_radar.recordings.detection.cells import Cube

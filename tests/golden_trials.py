@@ -17,6 +17,7 @@ _ESPRIT = "estimator=esprit"
 _SEARCHES = "beamformer,music,capon,iaa,omp"
 _PLANAR = "radar.geometry=monostatic radar.tx_positions=[[0,0],[0,0.5],[0.5,1]]"
 _PASSIVE = "signal=orthogonal radar.n_tx=1 scenario.fluctuation=swerling2"
+_SMALL = "radar.n_tx=4 radar.n_rx=6 radar.n_pulses=48"
 #: Those that name no estimator run all that can.
 CASES = [
     "scenario=separated",
@@ -36,6 +37,8 @@ CASES = [
     f"estimator=[{_SEARCHES},root_music] radar.geometry=monostatic radar.n_tx=3 radar.n_rx=4",
     f"estimator=[{_SEARCHES}] {_PLANAR} radar.n_rx=4 scenario.elevation_deg=[10,-5]",
     f"{_ESPRIT} estimator.esprit.subarrays=2 estimator.esprit.forward_backward=true",
+    *(f"estimator=adaptive_ml {_SMALL} noise={name}" for name in ("clutter", "heavy_tailed")),
+    f"estimator=adaptive_ml {_PASSIVE} radar.n_pulses=30 noise=correlated",
     f"{_ESPRIT} signal=waveform radar.pulse_duration_s=1e-6",
     f"{_ESPRIT} scenario.fluctuation=swerling2",
     f"{_ESPRIT} scenario=multipath scenario.double_bounce=true scenario.doppler_gap=-0.02",

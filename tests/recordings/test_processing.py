@@ -8,7 +8,7 @@ from scipy.constants import speed_of_light
 from support import CLOSE, NOISE_FREE, SEPARATED, stored_angles
 
 from exp_radar import Radar, estimate_capture
-from exp_radar.counting.likelihood import count_targets
+from exp_radar.counting.guarded import count_targets
 from exp_radar.model.codes import Ddma, RandomPhase, Tdm
 from exp_radar.recordings.detection import cfar
 from exp_radar.recordings.detection.cells import Cube

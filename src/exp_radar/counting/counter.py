@@ -2,16 +2,16 @@
 
 from dataclasses import dataclass
 from numbers import Integral, Real
-from typing import Literal, TypeAlias, get_args
+from typing import Literal, TypeAlias, TypeGuard, get_args
 
 import numpy as np
 
 from exp_radar import limits
 from exp_radar.arrays import Array
 from exp_radar.counting import eigenvalues, likelihood
-from exp_radar.counting.likelihood import Count
 from exp_radar.errors import require, unknown
 from exp_radar.estimation.base import Estimator
+from exp_radar.estimators.adaptive_ml import AdaptiveMl
 from exp_radar.frontend.observation import Observation
 from exp_radar.model.radar import Radar
 
@@ -46,32 +46,24 @@ class Counting:
         A plugin with a `count_targets` of its own may never need the rule, and gets no reason.
         """
         has_hook = type(estimator).count_targets is not Estimator.count_targets
-        return None if has_hook else self._unmet(radar, estimator)
+        return None if has_hook and not _is_adaptive(estimator) else self._unmet(radar, estimator)
 
-    def count(self, observations: Observation, estimator: Estimator) -> Array:
+    def count(
+        self, observations: Observation, estimator: Estimator, *, is_recorded: bool = False
+    ) -> Array:
         """The number of point targets in each trial of a batch, from 0 to `most`.
 
-        It may be more than the estimator can locate: see its `skip_reason`.
+        It may be more than the estimator can locate: see its `skip_reason`. Real receivers are
+        seldom alike and independent, and with `is_recorded` the `likelihood` rule allows for that.
         """
+        if _is_adaptive(estimator) and self.rule == "likelihood":
+            self._require_met(observations.radar, estimator)
+            return estimator._count_batch(observations, self.most, self.false_alarm)
         own = [self._own_count(observations[i], estimator) for i in range(len(observations))]
         counts = np.array([count or 0 for count in own], dtype=np.int64)
         if left := [trial for trial, count in enumerate(own) if count is None]:
-            counts[left] = self._by_rule(observations[np.array(left)], estimator)
+            counts[left] = self._by_rule(observations[np.array(left)], estimator, is_recorded)
         return counts
-
-    def count_recorded(
-        self, observation: Observation, estimator: Estimator, dynamic_range_db: float
-    ) -> Count:
-        """The number in one recorded cell, whose targets need not be points nor its array exact.
-
-        The `likelihood` rule then stops `dynamic_range_db` below the strongest target, and says
-        whether more than noise is left. No other count says so.
-        """
-        if (own := self._own_count(observation, estimator)) is not None:
-            return Count(own, True)
-        if self.rule != "likelihood":
-            return Count(int(self._by_rule(observation[None], estimator)[0]), True)
-        return likelihood.count_targets(observation, self.most, dynamic_range_db, self.false_alarm)
 
     def _own_count(self, observation: Observation, estimator: Estimator) -> int | None:
         count = estimator.count_targets(observation, self)
@@ -89,12 +81,21 @@ class Counting:
             reason = eigenvalues.skip_reason(radar, estimator, self.most)
         return f"cannot count targets by the {self.rule} rule, which {reason}" if reason else None
 
-    def _by_rule(self, observations: Observation, estimator: Estimator) -> Array:
-        reason = self._unmet(observations.radar, estimator)
+    def _require_met(self, radar: Radar, estimator: Estimator) -> None:
+        reason = self._unmet(radar, estimator)
         require(reason is None, f"{type(estimator).__name__} {reason}")
-        if self.rule == "likelihood":
-            return likelihood.count_points(observations, self.most, self.false_alarm)
-        return eigenvalues.count(observations, estimator, self.most, self.rule)
+
+    def _by_rule(self, observations: Observation, estimator: Estimator, is_recorded: bool) -> Array:
+        self._require_met(observations.radar, estimator)
+        if self.rule != "likelihood":
+            return eigenvalues.count(observations, estimator, self.most, self.rule)
+        count = likelihood.count_cautiously if is_recorded else likelihood.count
+        return count(observations, self.most, self.false_alarm)
+
+
+def _is_adaptive(estimator: Estimator) -> TypeGuard[AdaptiveMl]:
+    """Whether its hook is `adaptive_ml`'s own, which can take a whole batch at once."""
+    return type(estimator).count_targets is AdaptiveMl.count_targets
 
 
 def _is_whole(value: object) -> bool:

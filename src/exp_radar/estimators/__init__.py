@@ -47,7 +47,7 @@ _MOVED = {
     "ml_greedy": "estimators.ml.greedy",
     "ml_refine": "estimators.ml.refine",
     "ml_search": "estimators.ml.search",
-    "order": "counting.likelihood",
+    "order": "counting.guarded",
     "requirements": "estimation.requirements",
 }
 for _name, _home in _MOVED.items():

@@ -114,7 +114,9 @@ class Descent:
             weights = noise.tails.weights(power(whitened - gains @ rows)[..., None])[..., 0]
             own = (weights @ products).reshape(len(trials), n_snapshots, k, k)
             gains = solve_gram(own, ((weights * whitened) @ adjoint(rows))[..., None])[..., 0]
-        all_gains[trials] = noise.clutter.colour.root @ gains if self._is_across_snapshots else gains
+        all_gains[trials] = (
+            noise.clutter.colour.root @ gains if self._is_across_snapshots else gains
+        )
         return all_gains
 
     @property

@@ -26,6 +26,8 @@ _TOLERANCE = 0.1
 _STEPS_A_ROUND = 15
 #: The search sees a whitened target as less than it is, by up to about this factor.
 _SEARCH_LOSS = 2
+#: An exchange of targets that gains this much log-likelihood is followed by another search.
+_WORTH_A_SEARCH = 5
 
 
 @dataclass(frozen=True)
@@ -60,9 +62,7 @@ class Learner:
     def adapt(self, samples: Array, fit: Fit) -> Joint:
         """`fit` itself in the trials whose residual is white and Gaussian, or only rounding."""
         worth = np.zeros(fit.parameters[:, 0].shape)
-        gains = fit.gains
-        if gains.shape[1] != samples.shape[1]:  # `ml` compressed the snapshots
-            gains = refine(self.response, samples, fit.parameters, FINE, 0).gains
+        gains = self.gains_of(samples, fit)
         state = fit.parameters, gains, fit.cost, worth, fit.iterations, fit.converged
         targets = Targets(*(values.copy() for values in state))
         joint = Joint(targets, self._white(len(samples)), np.zeros(len(samples)))
@@ -74,8 +74,14 @@ class Learner:
             if trials.size:
                 before = joint.evidence[trials]
                 joint[trials] = self._exchanged(samples[trials], joint[trials])
-                trials = trials[joint.evidence[trials] > before]
+                trials = trials[joint.evidence[trials] > before + _WORTH_A_SEARCH]
         return joint
+
+    def gains_of(self, samples: Array, fit: Fit) -> Array:
+        """In each snapshot as it was received, where `ml` has compressed them."""
+        if fit.gains.shape[1] == samples.shape[1]:
+            return fit.gains
+        return refine(self.response, samples, fit.parameters, FINE, 0).gains
 
     def settle(self, samples: Array, targets: Targets, noise: Noise) -> Joint:
         """Learn the noise from the residual and fit again, until neither changes.
@@ -147,7 +153,7 @@ class Learner:
         return receive.mT @ (covariance * (slow @ adjoint(slow))) @ receive.conj()
 
     def _exchanged(self, samples: Array, joint: Joint) -> Joint:
-        """Where a peak of the whitened residual is better than the least target, take it instead."""
+        """Take a peak of the whitened residual in place of the least target, where it is better."""
         joint = self._exchanged_under(samples, joint, joint.noise)
         suspects = joint.noise.clutter.may_hide_a_target
         if (trials := np.flatnonzero(suspects.any(axis=1))).size:
@@ -164,9 +170,10 @@ class Learner:
         tamed, whitened = echo / levels + residual, noise.whiten(self.series, residual)
         peak, energy = self.greedy.grow(whitened, None), total_energy(whitened)
         present = descend(tamed, noise, joint.targets.parameters)
+        is_rival = _SEARCH_LOSS * (energy - peak.cost) > present.worth.min(axis=1)
+        is_rival &= Significance(self.response, 0.5).margin(energy, peak.cost, k, k + 1) > 0
         # A clear peak may also be what two targets leave when they are fitted as one.
         is_clear = Significance(self.response, 1e-3).margin(energy, peak.cost, k, k + 1) > 0
-        is_rival = _SEARCH_LOSS * (energy - peak.cost) > present.worth.min(axis=1)
         if not (trials := np.flatnonzero(is_clear | is_rival)).size:
             return joint
         tamed, noise, present = tamed[trials], noise[trials], present[trials]

@@ -46,7 +46,9 @@ class Noise(ByTrial):
     def whiten(self, series: Series, samples: Array) -> Array:
         return self.receivers.whitener[:, None] @ series.mix(self.clutter.colour.whitener, samples)
 
-    def tamed(self, series: Series, residual: Array, exponent: float = 1, clip: bool = False) -> Array:
+    def tamed(
+        self, series: Series, residual: Array, exponent: float = 1, clip: bool = False
+    ) -> Array:
         """The residual with its outliers weighted down, by a power of the tails' weights."""
         trials = np.flatnonzero(self.tails.heaviness)
         if not trials.size:

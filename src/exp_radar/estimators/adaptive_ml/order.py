@@ -6,6 +6,7 @@ it by about 1 + p/n, which is divided out as in Bartlett's correction.
 """
 
 from dataclasses import dataclass, field, replace
+from typing import Self
 
 import numpy as np
 
@@ -13,9 +14,11 @@ from exp_radar.arrays import Array
 from exp_radar.estimators.adaptive_ml.descent import Targets
 from exp_radar.estimators.adaptive_ml.learner import Joint, Learner
 from exp_radar.estimators.adaptive_ml.noise import Noise
+from exp_radar.estimators.adaptive_ml.samples import as_received
 from exp_radar.estimators.adaptive_ml.tails import Tails
 from exp_radar.estimators.ml.order import Order, Passed
-from exp_radar.estimators.ml.refine import Fit
+from exp_radar.estimators.ml.refine import Fit, least_squares_problem
+from exp_radar.frontend.observation import Observation
 from exp_radar.model.response import gram
 
 #: A log-likelihood ratio of this many thresholds is beyond what a wrong colour could give.
@@ -31,10 +34,17 @@ class AdaptiveOrder(Order):
     #: By the number of targets, each trial's parameters and gains.
     _fits: dict[int, tuple[Array, Array]] = field(init=False, default_factory=dict)
 
+    @classmethod
+    def of(cls, observations: Observation, false_alarm: float, learner: Learner) -> Self:
+        samples = least_squares_problem(observations)[1]
+        return cls(learner.greedy, samples, false_alarm, learner, as_received(observations))
+
     def _test(self, trials: Array, fit: Fit, n_before: int) -> Passed:
         more = self.learner.adapt(self.snapshots[trials], fit)
         passes = self._margin(trials, n_before, more) > 0
-        return self._kept(trials[passes], more.targets.parameters[passes], more.targets.gains[passes])
+        return self._kept(
+            trials[passes], more.targets.parameters[passes], more.targets.gains[passes]
+        )
 
     def _kept(self, trials: Array, parameters: Array, gains: Array) -> Passed:
         all_parameters, all_gains = self._fits_of(parameters.shape[-1])
@@ -100,3 +110,22 @@ class AdaptiveOrder(Order):
             )
             value -= response.n_snapshots * (after - before)
         return value
+
+
+@dataclass
+class CautiousOrder(AdaptiveOrder):
+    """The test in white noise, and where colour across receivers could have passed it, this one.
+
+    N receivers that correlate can raise noise's highest peak N times, and no more.
+    """
+
+    def _test(self, trials: Array, fit: Fit, n_before: int) -> Passed:
+        count, before = fit.parameters.shape[-1], self.costs[n_before][trials]
+        ratio = self.significance.ratio(before, fit.cost, n_before, count)
+        thresholds = ratio / max(self.significance.threshold(n_before, count), 1e-9)
+        is_sure = thresholds > len(self.greedy.response.rx)
+        gains = self.learner.gains_of(self.snapshots[trials], fit)
+        passed = [self._kept(trials[is_sure], fit.parameters[is_sure], gains[is_sure])]
+        if (is_doubtful := (thresholds > 1) & ~is_sure).any():
+            passed.append(super()._test(trials[is_doubtful], fit.take(is_doubtful), n_before))
+        return Passed(*map(np.concatenate, zip(*passed, strict=True)))

@@ -64,7 +64,7 @@ class MaximumLikelihood(BatchEstimator):
     def _lacks(self, radar: Radar, has_pulses: bool) -> str | None:
         return super()._lacks(radar, has_pulses or radar.is_orthogonal)
 
-    def cost_by_iteration(self, observation: Observation, n_targets: int) -> Array:
+    def cost_by_iteration(self, observation: Observation, n_targets: int) -> Array | None:
         """Of the fit that gave the answer, whose steps `iterations` counts."""
         response, samples, _ = least_squares_problem(observation[None])
         fit = self._fit(observation[None], response, samples, n_targets)

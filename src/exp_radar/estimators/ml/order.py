@@ -11,6 +11,10 @@ from exp_radar.estimators.ml.greedy import Greedy
 from exp_radar.estimators.ml.refine import Fit, total_energy
 from exp_radar.estimators.ml.significance import ROUNDING, Significance
 
+#: The ratio rises as the last hidden targets are fitted, and not in coloured noise. After a clear
+#: peak that failed all the same, the next fit to be tested must have this many times its ratio.
+_RISE = 1.5
+
 
 class Passed(NamedTuple):
     """The `trials` in which a fit has passed, with its parameters and gains."""
@@ -48,18 +52,17 @@ class Order:
     def steps(self, most: int) -> Iterator[Passed]:
         """The fits that pass, in the order of their size."""
         significance, total = self.significance, self.costs[0]
-        counts, highest_failed = np.zeros(len(total), dtype=np.int64), np.zeros(len(total))
+        counts, bars = np.zeros(len(total), dtype=np.int64), np.zeros(len(total))
         trials, fit = np.flatnonzero(total > 0), None
         for count in range(1, most + 1):
             if not trials.size or significance.freedom(count) < 1:
                 return
-            fit = self.greedy.grow(self.samples[trials], fit)
+            fit = self._grown(self.samples[trials], fit, counts[trials] == count - 1)
             before, self.costs[count] = self.costs[count - 1][trials], np.zeros(len(total))
             self.costs[count][trials] = fit.cost
             ratio = significance.ratio(before, fit.cost, count - 1, count)
-            is_clear = ratio > significance.threshold(count - 1, count)
-            # The ratio rises as the last hidden targets are fitted, and falls in coloured noise.
-            is_due = (counts[trials] == count - 1) | (is_clear & (ratio > highest_failed[trials]))
+            threshold = significance.threshold(count - 1, count)
+            is_due = (counts[trials] == count - 1) | (ratio > np.maximum(threshold, bars[trials]))
             for n_before in np.unique(counts[trials[is_due]]):
                 group = is_due & (counts[trials] == n_before)
                 passed = self._test(trials[group], fit.take(group), int(n_before))
@@ -67,19 +70,33 @@ class Order:
                 if passed.trials.size:
                     yield passed
             has_passed = counts[trials] == count
-            highest_failed[trials] = np.maximum(highest_failed[trials], ratio) * ~has_passed
-            goes_on = has_passed | is_clear | self._may_be_hidden(before, fit.cost, count, most)
+            raised = np.maximum(bars[trials], _RISE * ratio * (ratio > threshold))
+            bars[trials] = np.where(has_passed, 0, raised)
+            goes_on = has_passed | self._may_be_hidden(before, fit.cost, bars[trials], count, most)
             goes_on &= fit.cost > ROUNDING * total[trials]
             trials, fit = trials[goes_on], fit.take(goes_on)
+
+    def _grown(self, samples: Array, fit: Fit | None, has_passed: Array) -> Fit:
+        """A look ahead, past a fit that failed, is not worth the search for the global minimum."""
+        if fit is None or has_passed.all():
+            return self.greedy.grow(samples, fit)
+        grown = self.greedy.add(samples, fit)
+        if (trials := np.flatnonzero(has_passed)).size:
+            grown.put(trials, self.greedy.grow(samples[trials], fit.take(trials)))
+        return grown
 
     def _test(self, trials: Array, fit: Fit, n_before: int) -> Passed:
         before, count = self.costs[n_before][trials], fit.parameters.shape[-1]
         passes = self.significance.margin(before, fit.cost, n_before, count) > 0
         return Passed(trials[passes], fit.parameters[passes], fit.gains[passes])
 
-    def _may_be_hidden(self, before: Array, after: Array, count: int, most: int) -> Array:
+    def _may_be_hidden(
+        self, before: Array, after: Array, bars: Array, count: int, most: int
+    ) -> Array:
         """Whether the fit of `most` would pass, if each further target took as much as this one."""
-        while self.significance.freedom(most) < 1:
+        significance, drop = self.significance, before - after
+        while significance.freedom(most) < 1:
             most -= 1
-        last = np.maximum(after - (most - count) * (before - after), 0)
-        return self.significance.margin(before, last, count - 1, most) > 0
+        last = np.maximum(after - (most - count) * drop, 0)
+        is_tested = significance.ratio(last + drop, last, most - 1, most) > bars
+        return is_tested & (significance.margin(before, last, count - 1, most) > 0)

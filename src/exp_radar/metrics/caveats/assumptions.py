@@ -111,6 +111,7 @@ ASSUMPTIONS = {
         filtered=False,
         threshold_widths=0.04,
     ),
+    "AdaptiveMl": Assumptions((), filtered=False, decimated=False, bistatic=False),
     "MaximumLikelihood": Assumptions((), filtered=False, decimated=False, bistatic=False),
 }
 

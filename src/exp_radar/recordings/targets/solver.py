@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from exp_radar.arrays import Array, power
-from exp_radar.counting.likelihood import count_targets
+from exp_radar.counting.guarded import count_targets
 from exp_radar.errors import InputError, require
 from exp_radar.estimation.base import Estimate, Estimator
 from exp_radar.estimators.ml import MaximumLikelihood
