@@ -86,7 +86,7 @@ def _chance_at_one_place(
     Source: Worsley, "Local maxima and the expected Euler characteristic of excursion sets of χ², F
     and t fields", 1994.
     """
-    volumes = np.ones(1)
+    volumes: Array = np.ones(1)
     for extent, has_ends in extents:
         volumes = polynomial.polymul(volumes, [has_ends, extent])
     n = n_snapshots
