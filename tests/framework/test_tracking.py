@@ -1,12 +1,14 @@
 import shutil
+import sqlite3
 import sys
+from contextlib import closing
 from pathlib import Path
 
 import pytest
 import sqlalchemy
 from support import QUICK, mlflow_runs, write_estimator
 
-from exp_radar.tracking.tracker import local_uri
+from exp_radar.tracking.tracker import connect, local_uri
 
 STUDY = ("trials=10", "snr_db=[-2.5,0,5]", "estimator=[esprit,ml]")
 
@@ -114,3 +116,20 @@ def test_caveats_reach_mlflow_and_a_withdrawn_metric_leaves_it(cli, undrawn):
     (again,) = mlflow_runs()[1]
     assert not {"p_resolve", "crb_deg"} & again.data.metrics.keys()
     assert again.data.tags["caveats"] == run.data.tags["caveats"]
+
+
+def test_a_store_copied_from_the_cache_is_the_one_that_mlflow_makes(tmp_path, monkeypatch):
+    def new_store(name):
+        (folder := tmp_path / name).mkdir()
+        with connect(folder, local_uri(folder)) as tracker:
+            location = tracker.client.get_experiment("0").artifact_location
+        assert location == (folder / "artifacts" / "0").as_uri()
+        with closing(sqlite3.connect(folder / "mlflow.db")) as database:
+            return database.execute("SELECT sql FROM sqlite_master").fetchall()
+
+    cached = tmp_path / "blank.db"
+    monkeypatch.setattr("exp_radar.tracking.blank_store._path", lambda: cached)
+    cached.write_bytes(b"SQLite format 3\0, and then damaged")
+    made = new_store("made")
+    assert cached.stat().st_size > 10_000
+    assert new_store("copied") == made

@@ -7,16 +7,22 @@ from dataclasses import replace
 from datetime import datetime
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 from hydra._internal.config_loader_impl import ConfigLoaderImpl
-from hydra._internal.config_repository import CachingConfigRepository, IConfigRepository
+from hydra._internal.config_repository import (
+    CachingConfigRepository,
+    ConfigRepository,
+    IConfigRepository,
+)
 from hydra._internal.defaults_list import create_defaults_list
 from hydra._internal.utils import create_config_search_path
 from hydra.core.config_search_path import SearchPathQuery
 from hydra.core.default_element import ConfigDefault, GroupDefault, ResultDefault
+from hydra.core.object_type import ObjectType
 from hydra.core.override_parser.types import Override, OverrideType
 from hydra.core.plugins import Plugins
+from hydra.plugins.config_source import ConfigResult
 from omegaconf import DictConfig, OmegaConf, StringNode
 from omegaconf.errors import OmegaConfBaseException
 
@@ -31,6 +37,20 @@ BUILT_IN_CONFIG = "config"
 _PARAMS = "hydra.sweeper.params."
 
 
+class _Repository(ConfigRepository):
+    """Parses each of Hydra's files and ours once. Composing uses up a result, so it is copied."""
+
+    _parsed: ClassVar[dict[tuple[str, str], bytes]] = {}
+
+    def load_config(self, config_path: str) -> ConfigResult | None:
+        source = self._find_object_source(config_path, ObjectType.CONFIG)
+        if source is None or source.provider not in ("hydra", "main"):
+            return super().load_config(config_path)
+        if (key := (source.path, config_path)) not in self._parsed:
+            self._parsed[key] = pickle.dumps(super().load_config(config_path))
+        return pickle.loads(self._parsed[key])
+
+
 class Loader(ConfigLoaderImpl):
     def __init__(self, folder: Path | None) -> None:
         search_path = create_config_search_path(f"file://{catalog.BUILT_IN}")
@@ -38,6 +58,7 @@ class Loader(ConfigLoaderImpl):
             Plugins.instance().register(UserConfigSource)
             search_path.prepend("user", f"user://{folder}", SearchPathQuery("schema"))
         super().__init__(search_path)
+        self.repository = _Repository(search_path)
         self._folder = folder
         self._now = datetime.now()
         #: Hydra composes each job again to check it and to launch it. Pickles are small and quick.

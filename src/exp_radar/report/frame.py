@@ -82,15 +82,12 @@ class Results:
     def swept(self) -> list[str]:
         """Keys that take several values; an estimator's options count within that estimator."""
         frame, owners = self.frame, self.option_owners
-        return [
-            key
-            for key in self.keys
-            if key != "study"
-            and frame.loc[
-                frame.estimator == owners[key] if key in owners else slice(None), key
-            ].nunique()
-            > 1
-        ]
+        estimators, swept = frame.estimator.to_numpy(), []
+        for key in (key for key in self.keys if key != "study"):
+            values = frame[key].to_numpy()
+            own = values[estimators == owners[key]] if key in owners else values
+            swept += [key] * (len(pd.unique(own[pd.notna(own)])) > 1)
+        return swept
 
     @property
     def option_owners(self) -> dict[str, str]:

@@ -15,6 +15,7 @@ from urllib.parse import quote, urlparse
 
 from exp_radar.errors import InputError, require
 from exp_radar.results.files import file_name, first_file_name
+from exp_radar.tracking import blank_store
 from exp_radar.tracking.deadline import Deadline
 from exp_radar.tracking.owner import Owner, read_owner
 
@@ -238,12 +239,14 @@ def _create_database(runs_dir: Path) -> None:
     """Build the store aside and move it in: MLflow cannot open one whose creation was cut short."""
     if (database := runs_dir.resolve() / "mlflow.db").exists():
         return
-    from mlflow.store.tracking.sqlalchemy_store import SqlAlchemyStore
-
     partial = database.with_name(f".mlflow-{time.time_ns()}.partial")
+    artifacts_uri = (database.parent / "artifacts").as_uri()
     try:
-        store = SqlAlchemyStore(_sqlite_uri(partial), (database.parent / "artifacts").as_uri())
-        store.engine.dispose()
+        if not blank_store.copy_to(partial, artifacts_uri):
+            from mlflow.store.tracking.sqlalchemy_store import SqlAlchemyStore
+
+            SqlAlchemyStore(_sqlite_uri(partial), artifacts_uri).engine.dispose()
+            blank_store.keep(partial)
         partial.replace(database)
     finally:
         partial.unlink(missing_ok=True)
