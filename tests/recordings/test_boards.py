@@ -146,6 +146,13 @@ def test_a_ddm_profile_has_its_own_positions_and_calibration(tmp_path, caplog):
     assert "antGeometryCfg differs from board.tx_positions" in caplog.text
 
 
+def test_the_other_sign_of_ddms_steps_can_be_given(tmp_path):
+    path = write_capture(tmp_path, echo("awr2944", stepped([0, -3, -1, -2], 6)).real)
+    profile, code = write_profile(tmp_path, **DDM), Ddma(offsets=(0, -3 / 6, -1 / 6, -2 / 6))
+    assert misfit(path, "awr2944", profile=profile) > 0.5
+    assert misfit(path, "awr2944", profile=profile, code=code) < 1e-4
+
+
 def test_infineon(tmp_path):
     counts = np.round(2048 + echo("bgt60tr13c", np.ones((1, 16))).real).astype(np.uint16)
     np.save(path := tmp_path / "radar.npy", counts.swapaxes(0, 1)[None])

@@ -13,7 +13,7 @@ from exp_radar.arrays import Array
 from exp_radar.config.schema import Config
 from exp_radar.errors import require
 from exp_radar.model.board import Board
-from exp_radar.model.codes import Tdm
+from exp_radar.model.codes import Code, Ddma, Tdm
 from exp_radar.model.radar import Positions, Radar
 from exp_radar.recordings.profiles.profile import Profile
 
@@ -86,14 +86,22 @@ def filled_in(
     if replaced := [f"radar.{key}" for key in given if key in known]:
         log.info("overrides win over the profile and the board: %s", ", ".join(replaced))
     config.radar = known | given
-    if not is_code_given:
+    if is_code_given and profile:
+        log.info("the code given replaces the profile's, %s", profile.code_name)
+        config.code = _on_same_hardware(config.plugin("code"), profile.code)
+    elif not is_code_given:
         config.code = profile.code if profile else Tdm()
         config.choices = config.choices | {"code": profile.code_name if profile else "tdm"}
         if not profile and len(antennas.transmitters) > 1:
             log.info("with no --profile, the transmitters are taken to take turns: code=tdm")
-    elif profile:
-        log.info("the code given replaces the profile's, %s", profile.code_name)
     return config
+
+
+def _on_same_hardware(given: Code, profiled: Code) -> Code:
+    """Other Doppler shifts still pass through the board's phase shifters."""
+    if type(given) is Ddma and given.offsets and isinstance(profiled, Ddma):
+        return replace(profiled, offsets=given.offsets)
+    return given
 
 
 def _with_positions(board: Board, profile: Profile | None) -> Board:

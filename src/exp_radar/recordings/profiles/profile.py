@@ -32,7 +32,7 @@ class Profile:
     #: None where the radar ran until it was stopped.
     n_frames: int | None = None
     #: How a raw capture is stored, or why it cannot be read.
-    packing: Packing | str = "only a TI profile describes a raw capture"
+    packing: Packing | str = "only a TI profile describes one"
     #: The axes of the array that the board's own software saves.
     axes: tuple[str, ...] = ()
     #: The antennas' positions, where the profile has them.
