@@ -200,9 +200,10 @@ def false_alarms() -> None:
         for _ in range(400):
             noise = rng.normal(size=(1, radar.n_rx, radar.n_pulses, 512)).view(complex)
             cube = Cube.of(ranging.compress(noise), radar, "none", None, drop_static=False)
-            cells = cube.power_map()[0]
+            cells = cube.power_map
             for index, rate in enumerate(settings):
-                thresholds = cfar.thresholds(cells, cube.looks, rate, ranging.independent_step)
+                levels = cfar.levels(cells, cube.looks, rate, ranging.independent_step)
+                thresholds = np.minimum(levels.local, levels.crowded)
                 counted[index] += np.mean(cells > thresholds) / rate
         rows[name] = pd.Series(counted / 400, settings).map("{:.2f}".format)
     show("CFAR's false alarms over its setting, in 13 million cells", pd.DataFrame(rows).T)

@@ -50,3 +50,9 @@ def cache_sized_slices(n_trials: int, bytes_per_trial: int) -> Iterator[slice]:
     """Cut a batch so that a large temporary stays in the processor's cache."""
     step = max(1, _CACHE_BYTES // bytes_per_trial)
     return (slice(start, start + step) for start in range(0, n_trials, step))
+
+
+def likeness(first: Array, second: Array) -> float:
+    """|⟨first, second⟩|² over both energies: 1 where one is a multiple of the other."""
+    energies = power(first).sum() * power(second).sum()
+    return float(abs(np.vdot(first, second)) ** 2 / energies) if energies else 0.0

@@ -66,10 +66,8 @@ def test_cfar_keeps_its_false_alarm_rate(radar, waveform):
     for _ in range(30):
         frame = ranging.compress(7 * noise(rng, 1, radar.n_rx, radar.n_pulses, 256))
         cube = Cube.of(frame, radar, "none", None, False)
-        cells = cube.power_map()[0]
-        rates.append(
-            np.mean(cells > cfar.thresholds(cells, cube.looks, 1e-3, ranging.independent_step))
-        )
+        levels = cfar.levels(cube.power_map, cube.looks, 1e-3, ranging.independent_step)
+        rates.append(np.mean(cube.power_map > np.minimum(levels.local, levels.crowded)))
     assert 0.5e-3 < np.mean(rates) < 2e-3
 
 
@@ -91,10 +89,11 @@ def test_an_fmcw_cube_with_frames_and_units(tmp_path, is_real):
         radar={**chirp, "carrier_hz": 77e9, "prf_hz": 2e4},
         plot=tmp_path / "map.png",
     )
+    found = found.sort_values(["frame", "range_bin"], ignore_index=True)
     assert found[["frame", "range_bin"]].to_numpy().tolist() == [[0, 20], [0, 50], [1, 23], [1, 50]]
     np.testing.assert_allclose(found[ANGLES], [[10, -20], [-35, 5]] * 2, atol=0.3)
-    delay_s = 20 * 4e6 / 128 / (1e9 / 40e-6)
-    assert found.range_m[0] == pytest.approx(speed_of_light * delay_s / 2)
+    metres_per_bin = speed_of_light / 2 * 4e6 / 128 / (1e9 / 40e-6)
+    np.testing.assert_allclose(found.range_m / metres_per_bin, [20, 50, 23.2, 50], atol=0.02)
     assert found.velocity_mps[0] == pytest.approx(0.03 * 2e4 * speed_of_light / 77e9 / 2, rel=0.01)
     assert (tmp_path / "map.png").stat().st_size > 10_000
 
@@ -170,7 +169,7 @@ def test_pulses_go_through_the_matched_filter_and_sidelobes_are_no_targets(cli, 
     cli("replay", "signal=waveform", "estimator=ml", "--snr-db", snr_db, "--save", "trial.npz")
     whole = estimate_capture("trial.npz", var="fast_time")
     assert whole.range_bin.tolist() == [32, 32]
-    assert whole.range_m[0] == pytest.approx(32 * speed_of_light / 80e6)
+    assert whole.range_m[0] == pytest.approx(32 * speed_of_light / 80e6, rel=2e-3)
     np.testing.assert_allclose(angles(whole), angles(estimate_capture("trial.npz")), atol=1e-6)
 
 

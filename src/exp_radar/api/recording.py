@@ -24,7 +24,7 @@ def estimate_capture(
     var: str | None = None,
     axes: str | Sequence[str] | None = None,
     targets: int | Literal["auto"] = "auto",
-    max_targets: int = 6,
+    max_targets: int | None = None,
     dynamic_range_db: float = 20.0,
     array_error: float = 0.3,
     range_bin: int | None = None,

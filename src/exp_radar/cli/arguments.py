@@ -145,7 +145,7 @@ def _estimate(parser: ArgumentParser) -> None:
         "--max-targets",
         type=int,
         metavar="K",
-        help="the most that auto finds in a cell (default: 6)",
+        help="the most that auto finds in a cell (default: counting.most, 6)",
     )
     add(
         "--dynamic-range-db",

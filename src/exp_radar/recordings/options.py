@@ -32,7 +32,7 @@ class Options:
     range_bin: int | None
     false_alarm: float
     targets: int | Literal["auto"]
-    max_targets: int
+    max_targets: int | None
     dynamic_range_db: float
     array_error: float
     plot: str | Path | None
@@ -44,7 +44,8 @@ class Options:
                 f"--targets takes a number or auto, not {self.targets!r}",
             )
             limits.check_count("--targets", self.targets, limits.TARGETS)
-        limits.check_count("--max-targets", self.max_targets, limits.TARGETS)
+        if self.max_targets is not None:
+            limits.check_count("--max-targets", self.max_targets, limits.TARGETS)
         require(self.dynamic_range_db > 0, "--dynamic-range-db must be above 0")
         require(0 <= self.array_error <= 1, "--array-error must lie between 0 and 1")
         require(1e-15 <= self.false_alarm <= 0.5, "--false-alarm must lie between 1e-15 and 0.5")

@@ -2,7 +2,7 @@
 
 import logging
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 from scipy import fft
@@ -22,12 +22,15 @@ _SEPARABLE = 0.02  # 0.17 dB or 1.1° in the worst channel
 
 @dataclass(frozen=True)
 class Cube:
-    """Raw pulses (range, rx, pulse), or separated channels (range, tx, rx, snapshot)."""
+    """Raw pulses (range, rx, pulse), or separated channels (range, tx, rx, snapshot).
+
+    `static` is what was removed from them at zero Doppler, if anything.
+    """
 
     radar: Radar
     samples: Array
     window: Window = "none"
-    static_removed: bool = False
+    static: "Cube | None" = None
 
     @classmethod
     def of(
@@ -47,17 +50,15 @@ class Cube:
             samples = np.moveaxis(samples, 1, -1).reshape(len(samples), radar.n_rx, -1)
         if calibration is not None:
             radar, samples = _calibrate_pulses(radar, samples, calibration, window)
-        if drop_static:
-            require(
-                radar.n_snapshots > 1, "--remove-static needs more than one pulse per transmitter"
-            )
-            rounding = 1e-12 * np.abs(samples).max()
-            if samples.ndim == 3:
-                samples = replace(Response.of_pulses(radar), notched=True).notch(samples)
-            else:
-                samples = samples - samples.mean(axis=-1, keepdims=True)
-            samples[np.abs(samples) < rounding] = 0
-        return cls(radar, samples, window, drop_static)
+        if not drop_static:
+            return cls(radar, samples, window)
+        require(radar.n_snapshots > 1, "--remove-static needs more than one pulse per transmitter")
+        if samples.ndim == 3:
+            moving = replace(Response.of_pulses(radar), notched=True).notch(samples)
+        else:
+            moving = samples - samples.mean(axis=-1, keepdims=True)
+        moving[np.abs(moving) < 1e-12 * np.abs(samples).max()] = 0
+        return cls(radar, moving, window, cls(radar, samples - moving))
 
     def observation(self, range_bin: int) -> Observation:
         cell = self.samples[range_bin]
@@ -66,38 +67,59 @@ class Cube:
             pulses=cell if cell.ndim == 2 else None,
             channels=cell if cell.ndim == 3 else None,
             window=self.window,
-            static_removed=self.static_removed,
+            static_removed=self.static is not None,
         )
 
-    def power_map(self) -> tuple[Array, Array]:
-        """Power (range, Doppler) summed over all tx-rx channels, and each column's Doppler."""
-        radar, length = self.radar, self.samples.shape[-1]
-        weights = self._taper
-        doppler = fft.fftshift(fft.fftfreq(length)) * length / radar.n_pulses
-        if self.samples.ndim == 4:
-            spectrum = power(fft.fft(self.samples * weights)).sum(axis=(1, 2))
-        else:
-            decoders = radar.code_matrix.conj() * weights
-            spectrum = np.sum(
-                [power(fft.fft(self.samples * row)).sum(axis=1) for row in decoders], axis=0
-            )
-        inside = (-radar.doppler_limit - 1e-9 <= doppler) & (doppler < radar.doppler_limit - 1e-9)
-        return fft.fftshift(spectrum, axes=-1)[:, inside], doppler[inside]
+    def with_receivers(self, kept: Array) -> "Cube":
+        """As if the radar had no others."""
+        settings, positions = self.radar.settings(), self.radar.rx_positions[kept].tolist()
+        settings.update(n_rx=len(kept), rx_spacing=None, rx_positions=positions)
+        radar = Radar(**settings, code=self.radar.code)
+        static = self.static.with_receivers(kept) if self.static else None
+        return Cube(radar, self.samples[..., kept, :], self.window, static)
+
+    @cached_property
+    def dopplers(self) -> Array:
+        """Of the map's columns: the code's unambiguous band, in cycles per pulse."""
+        return self._doppler_bins / self.radar.n_pulses
+
+    @cached_property
+    def power_map(self) -> Array:
+        """(range, Doppler), summed over all tx-rx channels."""
+        spectra = (fft.fft(self.samples * row)[..., self._doppler_bins] for row in self._decoders)
+        by_channel = np.sum([power(spectrum).sum(axis=1) for spectrum in spectra], axis=0)
+        return by_channel.sum(axis=1) if self.samples.ndim == 4 else by_channel
+
+    def channels_at(self, range_bin: int, column: int) -> Array:
+        """The amplitudes (tx, rx) whose powers a cell of the map sums."""
+        length = self.samples.shape[-1]
+        tone = np.exp(-2j * np.pi * self._doppler_bins[column] * np.arange(length) / length)
+        amplitudes = self.samples[range_bin] @ (self._decoders * tone).T
+        return amplitudes[..., 0] if self.samples.ndim == 4 else amplitudes.T
 
     @property
-    def _taper(self) -> Array:
-        # A short Hann window would leave too little.
-        return taper("hann" if self.radar.n_snapshots >= 4 else "none", self.samples.shape[-1])
+    def noise_gain(self) -> float:
+        """The map's mean, for noise of unit power in each sample."""
+        return self.samples[0, ..., 0].size * power(self._decoders).sum()
 
     @property
     def looks(self) -> float:
         """How many independent noise powers a cell of the map sums, in effect."""
-        radar = self.radar
-        if self.samples.ndim == 4:
-            return radar.n_tx * radar.n_rx
-        decoders = radar.code_matrix * self._taper
-        overlaps = decoders @ decoders.conj().T
-        return radar.n_rx * np.trace(overlaps).real ** 2 / power(overlaps).sum()
+        overlaps = self._decoders @ self._decoders.conj().T
+        return self.noise_gain * np.trace(overlaps).real / power(overlaps).sum()
+
+    @cached_property
+    def _decoders(self) -> Array:
+        """The weights along slow time for each transmitter, or one row where they are apart."""
+        # A short Hann window would leave too little.
+        weights = taper("hann" if self.radar.n_snapshots >= 4 else "none", self.samples.shape[-1])
+        return weights[None] if self.samples.ndim == 4 else self.radar.code_matrix.conj() * weights
+
+    @cached_property
+    def _doppler_bins(self) -> Array:
+        length, edge = self.samples.shape[-1], self.radar.doppler_limit * self.radar.n_pulses
+        bins = np.arange(length) - length // 2
+        return bins[(-edge - 1e-6 <= bins) & (bins < edge - 1e-6)]
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,65 +1,104 @@
-"""Ordered-statistic CFAR along range."""
+"""Thresholds of constant false-alarm rate (CFAR) on a map of power (range, Doppler).
+
+Each cell sums `looks` independent noise powers, and so follows a gamma distribution. A threshold is
+a multiple of an order statistic of other cells. Source: Rohling, "Radar CFAR thresholding in
+clutter and multiple target situations", 1983.
+"""
 
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy import optimize, special
-from scipy.ndimage import maximum_filter
 
-from exp_radar.arrays import Array
+from exp_radar.arrays import Array, cache_sized_slices
 
 _TRAINING_CELLS = 16
 _FEWEST_TRAINING_CELLS = 4
+#: Under a Hann window, Doppler bins this far apart have independent noise.
+_DOPPLER_STEP = 3
+#: The share of the map that is taken to hold only noise, however crowded the scene.
+_QUIET_SHARE = 1 / 8
+#: Least margins over the noise of a range bin, and over that of the map, whose level a receiver's
+#: filters change along range.
+_OVER_OWN_NOISE, _OVER_QUIETEST = 30, 300
+
+
+class Levels(NamedTuple):
+    """Each broadcasts against the map. A cell above `local` stands out from its neighbours in
+    range, and above `plain` would do so if all channels had the same noise. One above `crowded`
+    is far above the `noise`, whatever its neighbours hold.
+    """
+
+    neighbours: Array
+    noise: Array
+    local: Array
+    plain: Array
+    crowded: Array
 
 
 def is_applicable(n_bins: int, step: int) -> bool:
     return n_bins // step - 1 >= _FEWEST_TRAINING_CELLS
 
 
-def thresholds(power_map: Array, looks: float, false_alarm: float, step: int) -> Array:
-    """For each cell of a map (range, Doppler), a multiple of the median of its range neighbours.
-
-    Each cell sums the power of `looks` independent channels. The neighbours are `step` bins
-    apart, so that their noise is independent; at the map's ends they lie to one side.
-    """
-    n_bins = len(power_map)
-    count = min(_TRAINING_CELLS, n_bins // step - 1)
-    levels = np.empty(power_map.shape)
-    for cell in range(n_bins):
-        comb = np.arange(cell % step, n_bins, step)
-        nearest = comb[np.argsort(np.abs(comb - cell), kind="stable")[1 : count + 1]]
-        levels[cell] = np.partition(power_map[nearest], count // 2, axis=0)[count // 2]
+def levels(power_map: Array, looks: float, false_alarm: float, step: int) -> Levels:
+    """Range bins `step` apart have independent noise."""
     # Without noise, the transforms' rounding error is no target.
-    levels = np.maximum(levels, 1e-20 * power_map.max())
-    return _threshold_factor(float(looks), count, false_alarm) * levels
+    power_map = np.maximum(power_map, 1e-20 * power_map.max())
+    nearest = _nearest_bins(len(power_map), step)
+    count, neighbours = nearest.shape[1], np.empty(power_map.shape)
+    for bins in cache_sized_slices(len(power_map), count * power_map[0].nbytes):
+        neighbours[bins] = np.partition(power_map[nearest[bins]], count // 2, axis=1)[:, count // 2]
+    noise, crowded = _noise_floor(power_map, float(looks), false_alarm / 100, step)
+    over_noise = _factor(float(looks), count, count // 2, false_alarm)
+    # A scatterer fades in all channels at once, so clutter has the statistics of one look.
+    over_clutter = _factor(1.0, count, count // 2, false_alarm)
+    local = np.maximum(over_noise * neighbours, over_clutter * (neighbours - 4 * noise))
+    return Levels(neighbours, noise, local, over_clutter * neighbours, crowded)
 
 
-def detected_bins(power_map: Array, threshold: Array, step: int, sidelobes: Array) -> list[int]:
-    """Range bins with a peak that is over the threshold, and no sidelobe of a stronger one.
-
-    `sidelobes` bounds a target's power at each distance in bins, relative to its peak.
+def _noise_floor(
+    power_map: Array, looks: float, false_alarm: float, step: int
+) -> tuple[Array, Array]:
+    """The noise's median and a threshold over it, (range, 1): from each bin's other Dopplers, and
+    from the quietest part of the map, where those are too few or are filled too.
     """
-    size = 2 * (step // 3) + 1, 3
-    peaks = power_map == maximum_filter(power_map, size=size, mode=("nearest", "wrap"))
-    excess, found = np.where(peaks, power_map - threshold, 0), []
-    while excess.max() > 0:
-        found.append(cell := int(excess.max(axis=1).argmax()))
-        excess -= np.outer(sidelobes[np.abs(np.arange(len(excess)) - cell)], power_map[cell])
-        excess[cell] = 0
-    return sorted(found)
+    apart = power_map[::step, ::_DOPPLER_STEP].ravel()
+    rank = int(_QUIET_SHARE * apart.size)
+    quiet = np.full((len(power_map), 1), np.partition(apart, rank)[rank])
+    median, low = special.gammaincinv(looks, [0.5, (rank + 1) / (apart.size + 1)])
+    noise = quiet * median / low
+    count = min(apart.size, 256)  # a cautious factor, since more would only lower it
+    factor = _factor(looks, count, int(_QUIET_SHARE * count), false_alarm)
+    threshold = np.maximum(factor * quiet, _OVER_QUIETEST * noise)
+    count = min(power_map.shape[1] // _DOPPLER_STEP, _TRAINING_CELLS)
+    if count < _FEWEST_TRAINING_CELLS:
+        return noise, threshold
+    own = np.median(power_map, axis=1, keepdims=True)
+    factor = max(_factor(looks, count, count // 2, false_alarm), _OVER_OWN_NOISE)
+    return own, np.minimum(factor * own, threshold)
+
+
+@lru_cache(maxsize=4)
+def _nearest_bins(n_bins: int, step: int) -> Array:
+    """(bin, neighbour), `step` apart; at the map's ends they lie to one side."""
+    count = min(_TRAINING_CELLS, n_bins // step - 1)
+    place, offset = np.divmod(np.arange(n_bins)[:, None], step)
+    first = np.clip(place - count // 2, 0, (n_bins - 1 - offset) // step - count)
+    places = first + np.arange(count)
+    return (places + (places >= place)) * step + offset
 
 
 @lru_cache
-def _threshold_factor(looks: float, count: int, false_alarm: float) -> float:
-    """Solve P(cell > factor·order statistic) = `false_alarm` for gamma-distributed cells."""
-    rank = count // 2 + 1
-    levels = np.geomspace(
+def _factor(looks: float, count: int, below: int, false_alarm: float) -> float:
+    """Solve P(cell > factor·x) = `false_alarm`, with `below` of `count` other cells under x."""
+    edges = np.geomspace(
         special.gammaincinv(looks, 1e-12), special.gammainccinv(looks, 1e-12), 4000
     )
-    masses = np.diff(special.betainc(rank, count - rank + 1, special.gammainc(looks, levels)))
-    centres = np.sqrt(levels[1:] * levels[:-1])
+    masses = np.diff(special.betainc(below + 1, count - below, special.gammainc(looks, edges)))
+    centres = np.sqrt(edges[1:] * edges[:-1])
 
     def excess(log_factor: float) -> float:
         return masses @ special.gammaincc(looks, np.exp(log_factor) * centres) - false_alarm
 
-    return float(np.exp(optimize.brentq(excess, -10, 30)))
+    return float(np.exp(optimize.brentq(excess, -10, 40)))

@@ -16,11 +16,12 @@ from exp_radar.model.radar import Radar
 
 @dataclass(frozen=True)
 class Ranging:
-    """`n_samples` is None where the file already holds range bins."""
+    """`n_samples` is None where the file already holds range bins. `is_real` marks a real ADC."""
 
     radar: Radar
     waveform: Literal["fmcw", "pulse"]
     n_samples: int | None
+    is_real: bool = False
 
     def compress(self, frame: Array) -> Array:
         """Range bins along the last axis."""
@@ -28,7 +29,7 @@ class Ranging:
             return frame
         if self.waveform == "fmcw":
             require(self.n_samples > 1, "the sample axis has length 1; leave it out of --axes")
-            windowed = frame * taper("hann", self.n_samples)
+            windowed = frame * (taper("hann", self.n_samples) / self.n_samples)
             # A real ADC's negative frequencies only mirror the positive ones.
             return fft.fft(windowed) if np.iscomplexobj(frame) else fft.rfft(windowed)
         require(np.iscomplexobj(frame), "--waveform pulse needs complex baseband samples")
@@ -41,11 +42,48 @@ class Ranging:
         return matched_filter(frame, lfm_pulse(bandwidth_hz, duration_s, sample_rate_hz))
 
     @property
+    def is_transformed(self) -> bool:
+        """Whether the bins come from our own FFT, so that bin 0 is zero range."""
+        return self.waveform == "fmcw" and self.n_samples is not None
+
+    @property
+    def wraps(self) -> bool:
+        """Whether the last bin lies next to the first, as in a complex FFT."""
+        return self.waveform == "fmcw" and not self.is_real
+
+    @property
+    def first_bin(self) -> int:
+        """The bins before it hold the ADC's offset, and with a real ADC its mirror image too."""
+        return (2 if self.is_real else 1) if self.is_transformed else 0
+
+    def interpolate(self, gains: Array) -> tuple[float, float]:
+        """A target's offset in bins from the middle of three gains, and its amplitude there.
+
+        Under a Hann window a tone x bins away has the amplitude |sinc(x) / (1 − x²)|, whence
+
+            offset = 2·(|g₊| − |g₋|) / (|g₋| + 2·|g₀| + |g₊|)
+
+        A matched filter's sinc(x·bandwidth / sample rate) is fitted by least squares.
+        """
+        if self.waveform == "fmcw":
+            before, middle, after = np.abs(gains)
+            offset = np.clip(2 * (after - before) / (before + 2 * middle + after), -0.75, 0.75)
+            return offset, middle * (1 - offset**2) / np.sinc(offset)
+        offsets = np.linspace(-0.75, 0.75, 1501)
+        shapes = np.sinc((np.arange(-1, 2) - offsets[:, None]) / self._oversampling)
+        overlaps, energies = np.abs(shapes @ gains), (shapes**2).sum(axis=1)
+        best = np.argmax(overlaps**2 / energies)
+        return offsets[best], overlaps[best] / energies[best]
+
+    @property
+    def _oversampling(self) -> float:
+        bandwidth_hz, _, sample_rate_hz = self._chirp()
+        return np.fmax(sample_rate_hz / bandwidth_hz, 1) if self.waveform == "pulse" else 1
+
+    @property
     def independent_step(self) -> int:
         """Bins this far apart have independent noise: the main lobe's half width, and more."""
-        bandwidth_hz, _, sample_rate_hz = self._chirp()
-        oversampling = sample_rate_hz / bandwidth_hz if self.waveform == "pulse" else 1
-        return int(np.ceil(3 * np.fmax(oversampling, 1)))
+        return int(np.ceil(3 * self._oversampling))
 
     def sidelobes(self, n_bins: int) -> Array:
         """The most that a target shows at each distance in bins, as a share of its peak power."""

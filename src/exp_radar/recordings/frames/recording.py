@@ -1,9 +1,10 @@
 """An open recording: all that detection may know of it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 from exp_radar.arrays import Array
+from exp_radar.counting import Counting
 from exp_radar.estimation.base import Estimator
 from exp_radar.frontend.separation import Window
 from exp_radar.model.radar import Radar
@@ -38,6 +39,7 @@ class Recording:
     has_board: bool = False
     #: A trial of signal=paper, whose frame is the restored tensor.
     is_restored: bool = False
+    counting: Counting = field(default_factory=Counting)
 
     @property
     def n_samples(self) -> int | None:

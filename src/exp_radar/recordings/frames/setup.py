@@ -84,6 +84,7 @@ def open_recording(
             code_source=code_source,
             has_board=antennas.board.rx_positions is not None,
             is_restored=is_restored,
+            counting=config.build_counting(),
         )
         for slip in () if saved else unit_slips(radar, recording.n_samples):
             log.warning("%s", slip)

@@ -1,80 +1,149 @@
-"""The targets of each range cell, with what can be said of their quality."""
+"""The targets of one range cell, with what can be said of their quality."""
 
-import logging
-from collections import Counter
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
 
-from exp_radar.arrays import Array, power
-from exp_radar.counting.guarded import count_targets
+from exp_radar.arrays import Array, energy
+from exp_radar.counting import Counting
 from exp_radar.errors import InputError, require
 from exp_radar.estimation.base import Estimate, Estimator
 from exp_radar.estimators.ml import MaximumLikelihood
 from exp_radar.estimators.ml.assessment import Assessment, assess
 from exp_radar.frontend.observation import Observation
-from exp_radar.metrics.crb import cramer_rao_std
+from exp_radar.frontend.separation import Window
+from exp_radar.recordings.detection.peaks import Evidence
+from exp_radar.recordings.options import Options
+from exp_radar.recordings.targets.columns import (
+    described,
+    parameters_of,
+    reassessed,
+    split_off_ghosts,
+)
+from exp_radar.recordings.targets.counts import count_points, counts_itself
+from exp_radar.recordings.targets.lines import Points, samples_of
+from exp_radar.recordings.targets.screening import screen
+from exp_radar.recordings.targets.target import Doubt, Target
 
-log = logging.getLogger(__name__)
+
+@dataclass(frozen=True)
+class Solution:
+    """`left_out` (rx, pulse) is what the cell holds beyond its targets and noise, if anything."""
+
+    targets: list[Target] = field(default_factory=list)
+    left_out: Array | None = None
+    doubts: tuple[Doubt, ...] = ()
 
 
 @dataclass(frozen=True)
 class CellSolver:
-    """`n_targets` is None for auto. `doubts` counts the cells that deserve each warning."""
-
     name: str
     estimator: Estimator
-    n_targets: int | None
-    max_targets: int
-    dynamic_range_db: float
+    counting: Counting
+    options: Options
+    window: Window
     is_only_cell: bool
-    doubts: Counter[str] = field(default_factory=Counter)
 
-    def targets(self, observation: Observation) -> list[dict[str, Any]]:
-        """One record per target, strongest first. NaN stands for what is not known."""
-        radar = observation.radar
-        if not (count := self._count(observation)):
-            return []
-        estimate = self.estimator.estimate(observation, count)
-        names = radar.directions.angles
-        measured = np.isin(names, radar.directions.measured)
-        angles = np.full((len(names), count), np.nan)
-        for row in np.flatnonzero(measured):
-            if np.shape(values := getattr(estimate, names[row])) == (count,):
-                angles[row] = values
-        if not np.isfinite(angles[measured]).all():
+    def solve(
+        self, observation: Observation, evidence: Evidence | None, static: Array | None
+    ) -> Solution:
+        """`static` (rx, pulse) is what was removed from the cell, if anything."""
+        if self.options.targets != "auto":
+            return self._solve_for(observation, int(self.options.targets))
+        count, points = count_points(observation, self.estimator, self.counting, evidence)
+        if not count:
+            return Solution()
+        if not (points := points or self._points(observation, count)):
+            return self._locate(observation, observation, min(count, self.counting.most))
+        screening = screen(points, static, self.counting.most, self.options)
+
+        samples = samples_of(observation)
+        own = samples - screening.set_aside
+        # An estimator would take the errors of a strong reflector for the weakest one.
+        misleads = energy(screening.left_out) > screening.least_energy / 3
+        given = self._holding(observation, own - screening.left_out if misleads else own)
+        solution = self._locate(given, self._holding(observation, own), screening.count)
+        targets = solution.targets + screening.misfits
+        if targets and screening.set_aside.any():
+            targets = reassessed(targets, samples)
+        left_out = screening.left_out if screening.left_out.any() else None
+        return Solution(targets, left_out, solution.doubts)
+
+    def _solve_for(self, observation: Observation, count: int) -> Solution:
+        """Exactly `count` targets, with a warning where the model does not fit."""
+        self._require_able(observation, count)
+        solution = self._locate(observation, observation, count)
+        if not (solution.targets and (points := self._points(observation, count))):
+            return solution
+        misfits = screen(points, None, count, self.options).misfits
+        causes = [target.doubts[0] for target in misfits]
+        doubts = [Doubt(f"--targets auto would say that {kind}", detail) for kind, detail in causes]
+        return replace(solution, doubts=(*solution.doubts, *doubts))
+
+    def _points(self, observation: Observation, count: int) -> Points | None:
+        """None where there is no fit of points to judge, or where the estimator has judged it."""
+        radar, samples = observation.radar, samples_of(observation)
+        if MaximumLikelihood().skip_reason(radar, count):
+            return None
+        greedy = Points.searcher(observation)
+        if counts_itself(self.estimator) and not self.estimator.skip_reason(radar, count):
+            # It may know the noise better than a fit in white noise does.
+            estimate = self._estimate(observation, count)
+            if estimate is None or (estimate.ghost is not None and np.any(estimate.ghost)):
+                return None
+            start = parameters_of(assess(observation, estimate))
+            return Points.near(greedy.response, samples, start, 0)
+        fewer = [points.fit for points in Points.series(greedy, samples, count - 1)]
+        fit = greedy.grow(samples[None, None], fewer[-1] if fewer else None)
+        return Points(greedy.response, samples, fit)
+
+    def _locate(self, given: Observation, judged: Observation, count: int) -> Solution:
+        """The estimator's answer for `given`, with gains fitted to `judged`."""
+        radar, doubts = given.radar, []
+        if count > 1 and (reason := self.estimator.skip_reason(radar, count)):
+            doubts.append(Doubt(f"{self.name} {reason}"))
+        while count > 1 and self.estimator.skip_reason(radar, count):
+            count -= 1
+        if not count:
+            return Solution()
+        self._require_able(given, count)
+        if (estimate := self._estimate(given, count)) is None:
             require(not self.is_only_cell, f"{self.name} did not find {count} targets; try fewer")
-            self.doubts[f"{self.name} failed, and the cell is left out"] += 1
-            return []
-        fit = assess(observation, replace(estimate, **dict(zip(names, angles, strict=True))))
-        std = cramer_rao_std(fit.response, fit.scene, fit.noise_power)
-        if np.isinf(std[:-1][np.abs(angles) != 90]).any() or np.isinf(std[-1]).any():
-            self.doubts["some targets cannot be told apart; ask for fewer"] += 1
-        if self._fits_far_worse_than_ml(observation, count, fit):
-            self.doubts[f"{self.name} leaves far more unexplained than ml: do not trust it"] += 1
-        return _records(angles, estimate, fit, std)
+            return Solution(doubts=(Doubt(f"{self.name} failed, and the cell is left out"),))
+        estimate, ghosts = split_off_ghosts(judged, estimate)
+        samples = samples_of(judged)
+        judged = self._holding(judged, samples - sum(one.gain * one.signature for one in ghosts))
+        fit = assess(judged, estimate)
+        if self._fits_far_worse_than_ml(judged, count, fit):
+            doubts.append(
+                Doubt(f"{self.name} leaves far more unexplained than ml: do not trust it")
+            )
+        targets = described(estimate, fit) + ghosts
+        return Solution(reassessed(targets, samples) if ghosts else targets, doubts=tuple(doubts))
 
-    def warn(self) -> None:
-        for doubt, cells in self.doubts.items():
-            log.warning("%s%s", "" if self.is_only_cell else f"in {cells} cell(s), ", doubt)
-
-    def _count(self, observation: Observation) -> int:
-        radar, count = observation.radar, self.n_targets
-        if count is None:
-            count, clean = count_targets(observation, self.max_targets, self.dynamic_range_db)
-            if not clean:
-                self.doubts[
-                    "more than noise is left: extended targets, the array's errors, or targets "
-                    "beyond --max-targets or --dynamic-range-db"
-                ] += 1
-            if count > 1 and (reason := self.estimator.skip_reason(radar, count)):
-                self.doubts[f"{self.name} {reason}"] += 1
-            while count > 1 and self.estimator.skip_reason(radar, count):
-                count -= 1
-        if count and (reason := self.estimator.skip_reason(radar, count)):
+    def _require_able(self, observation: Observation, count: int) -> None:
+        if reason := self.estimator.skip_reason(observation.radar, count):
             raise InputError(f"{self.name} {reason}; choose another estimator=, or fewer --targets")
-        return count
+
+    def _estimate(self, observation: Observation, count: int) -> Estimate | None:
+        """With NaN for the angles that the radar does not measure; None if any other is missing."""
+        estimate, geometry = (
+            self.estimator.estimate(observation, count),
+            observation.radar.directions,
+        )
+        is_real = (
+            np.full(count, True) if estimate.ghost is None else ~np.asarray(estimate.ghost, bool)
+        )
+        angles = {name: np.full(is_real.shape, np.nan) for name in geometry.angles}
+        for name in geometry.measured:
+            values = getattr(estimate, name)
+            if (
+                np.shape(values) != is_real.shape
+                or not np.isfinite(np.array(values)[is_real]).all()
+            ):
+                return None
+            angles[name] = np.asarray(values, dtype=float)
+        return replace(estimate, **angles)
 
     def _fits_far_worse_than_ml(
         self, observation: Observation, count: int, fit: Assessment
@@ -88,23 +157,14 @@ class CellSolver:
         best = assess(observation, ml.estimate(observation, count)).unexplained
         return fit.unexplained > min(2 * best + 0.01, (1 + best) / 2)
 
-
-def _records(
-    angles: Array, estimate: Estimate, fit: Assessment, std: Array
-) -> list[dict[str, Any]]:
-    names, doppler = fit.response.geometry.angles, np.full(angles.shape[1], np.nan)
-    if estimate.doppler is not None and fit.response.n_instants > 1:
-        doppler = np.asarray(estimate.doppler, dtype=float)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        snr_db = 10 * np.log10(power(fit.scene.gain) / fit.noise_power)
-    return [
-        {
-            **{name: angles[row, k] for row, name in enumerate(names)},
-            **{name.replace("_deg", "_std_deg"): std[row, k] for row, name in enumerate(names)},
-            "doppler": doppler[k],
-            "snr_db": snr_db[k],
-            "doppler_std": np.nan if np.isnan(doppler[k]) else std[-1, k] / fit.pulses_per_instant,
-            "unexplained": fit.unexplained,
-        }
-        for k in np.argsort(-np.abs(fit.scene.gain))
-    ]
+    def _holding(self, observation: Observation, samples: Array) -> Observation:
+        """The observation with other samples, laid out as `samples_of` gives them."""
+        if np.array_equal(samples, samples_of(observation)):
+            return observation
+        radar, removed = observation.radar, observation.static_removed
+        if observation.has_pulses:
+            return Observation(radar, samples, window=self.window, static_removed=removed)
+        channels = np.moveaxis(samples.reshape(radar.n_rx, -1, radar.n_tx), -1, 0)
+        if observation.pulses_per_snapshot != radar.n_pulses / radar.n_snapshots:
+            return observation  # a restored tensor, whose snapshots lie otherwise
+        return Observation(radar, channels=channels, static_removed=removed)

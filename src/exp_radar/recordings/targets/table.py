@@ -1,78 +1,100 @@
 """The targets of every frame, one to a row."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from exp_radar.errors import require
-from exp_radar.frontend.observation import Observation
-from exp_radar.recordings.detection import cfar
-from exp_radar.recordings.detection.cells import Cube
+from exp_radar.model.geometry import DOA, DOD, ELEVATION
+from exp_radar.model.radar import Radar
 from exp_radar.recordings.detection.ranging import Ranging
 from exp_radar.recordings.frames.recording import Recording
 from exp_radar.recordings.options import Options
+from exp_radar.recordings.targets.frame import FrameSolver
+from exp_radar.recordings.targets.ranges import Placed
 from exp_radar.recordings.targets.solver import CellSolver
 
 COLUMNS = [
     "frame", "range_bin", "dod_deg", "doa_deg", "doppler", "snr_db",
     "dod_std_deg", "doa_std_deg", "doppler_std", "unexplained", "range_m", "velocity_mps",
+    "power_db", "elevation_deg", "elevation_std_deg", "x_m", "y_m", "z_m", "ghost",
 ]  # fmt: skip
 
 
 def find_targets(recording: Recording, options: Options) -> Iterator[pd.DataFrame]:
-    frames, radar, range_bin = recording.frames, recording.radar, options.range_bin
+    """A table for each frame, strongest first. Warnings are logged after the last."""
+    frames = recording.frames
     is_cube = frames.has("sample") or frames.has("range")
-    require(is_cube or range_bin is None, "--range-bin needs a sample or range axis")
-    ranging = Ranging(radar, recording.waveform, recording.n_samples)
-    solver = CellSolver(
-        recording.estimator_name,
-        recording.estimator,
-        n_targets=None if options.targets == "auto" else int(options.targets),
-        max_targets=options.max_targets,
-        dynamic_range_db=options.dynamic_range_db,
-        is_only_cell=frames.size("frame") == 1 and (not is_cube or range_bin is not None),
-    )
-    records, first_map = [], None
+    require(is_cube or options.range_bin is None, "--range-bin needs a sample or range axis")
+    has_frames = frames.size("frame") > 1
+    is_only_cell = not has_frames and (not is_cube or options.range_bin is not None)
+    name, estimator, window = recording.estimator_name, recording.estimator, recording.window
+    counting = replace(recording.counting, most=options.max_targets or recording.counting.most)
+    cells = CellSolver(name, estimator, counting, options, window, is_only_cell)
+    solver, plot = FrameSolver(recording, options, cells), options.plot
     for index, frame in frames:
-        frame = frame * 2.0 ** -np.frexp(np.abs(frame).max())[1]
-        nearest = 0 if np.iscomplexobj(frame) else 2  # a real ADC's offset fills two bins
-        restored = Observation(radar, restored=frame[..., 0]) if recording.is_restored else None
-        frame = restored.channels[..., None] if restored else ranging.compress(frame)
-        cube = Cube.of(frame, radar, recording.window, recording.gains, options.remove_static)
-        first_map = first_map or ((index, *cube.power_map()) if options.plot else None)
-        if range_bin is None:
-            cells = [c for c in _detect(cube, ranging, options.false_alarm, solver) if c >= nearest]
-        else:
-            cells, last = [range_bin], len(cube.samples) - 1
-            require(0 <= range_bin <= last, f"--range-bin must lie between 0 and {last}")
-        for cell in (cell for cell in cells if cube.samples[cell].any()):
-            place = {"frame": index, "range_bin": cell if is_cube else None}
-            found = solver.targets(restored or cube.observation(cell))
-            records += [list(map((place | target).get, COLUMNS)) for target in found]
-    solver.warn()
+        ranging = Ranging(
+            recording.radar, recording.waveform, recording.n_samples, np.isrealobj(frame)
+        )
+        # Scaled by a power of two to about 1, so that no square overflows.
+        exponent = int(np.frexp(np.abs(frame).max())[1])
+        cube, placed = solver.solve(frame * 2.0**-exponent, ranging)
+        rows = [
+            _row(one, cube.radar, ranging, recording.range_bias_m, options.steering_sign)
+            for one in sorted(placed, key=lambda one: -one.amplitude)
+        ]
+        columns = {name: np.array([row.get(name, np.nan) for row in rows]) for name in COLUMNS}
+        columns["power_db"] += 20 * np.log10(2) * exponent
+        columns["frame"], columns["ghost"] = np.full(len(rows), index), columns["ghost"] != 0
+        table = pd.DataFrame(columns)
+        table["range_bin"] = table.range_bin.astype("Int64").where(np.full(len(rows), is_cube))
+        if plot:
+            # Matplotlib is slow to import.
+            from exp_radar.recordings.targets.picture import plot_recording
 
-    table = pd.DataFrame(records, columns=COLUMNS, dtype=float)
-    table[["dod_deg", "doa_deg"]] *= -options.steering_sign
-    table["range_m"] = table.range_bin * ranging.metres_per_bin - recording.range_bias_m
-    table["velocity_mps"] = table.doppler * ranging.speed_per_doppler
-    if options.plot and first_map:
-        # Matplotlib is slow to import.
-        from exp_radar.recordings.targets.picture import plot_recording
-
-        index, power_map, doppler = first_map
-        plot_recording(Path(options.plot), power_map, doppler, table[table.frame == index], radar)
-    yield table.astype({"frame": int, "range_bin": "Int64"})
+            plot_recording(Path(plot), recording, cube, ranging, table)
+            plot = None
+        yield table
+    solver.doubts.say(is_only_cell, has_frames)
 
 
-def _detect(cube: Cube, ranging: Ranging, false_alarm: float, solver: CellSolver) -> list[int]:
-    n_bins, step = len(cube.samples), ranging.independent_step
-    if n_bins == 1:
-        return [0]
-    power_map = cube.power_map()[0]
-    if cfar.is_applicable(n_bins, step):
-        threshold = cfar.thresholds(power_map, cube.looks, false_alarm, step)
-        return cfar.detected_bins(power_map, threshold, step, ranging.sidelobes(n_bins))
-    solver.doubts["CFAR had too few range bins, so a target may repeat in its neighbours"] += n_bins
-    return list(range(n_bins))
+def _row(
+    one: Placed, radar: Radar, ranging: Ranging, bias_m: float, steering_sign: int
+) -> dict[str, Any]:
+    row = dict.fromkeys((DOD, DOA, ELEVATION, "doppler"), np.nan) | one.target.values
+    for name in (DOD, DOA, ELEVATION):
+        row[name] *= -steering_sign
+    range_m = one.position * ranging.metres_per_bin - bias_m
+    with np.errstate(divide="ignore"):
+        power_db = 20 * np.log10(one.amplitude)
+    return row | {
+        "range_bin": one.home,
+        "range_m": range_m,
+        "velocity_mps": row["doppler"] * ranging.speed_per_doppler,
+        "power_db": power_db,
+        "ghost": one.target.is_ghost,
+        **_place(range_m, row, radar),
+    }
+
+
+def _place(range_m: float, angles_deg: dict[str, float], radar: Radar) -> dict[str, float]:
+    """x = r·cos el·sin az, y = r·cos el·cos az, z = r·sin el; x and y take el = 0 if none.
+
+    A bistatic radar's arrays may stand anywhere, so only a target that both see in one direction,
+    as when they stand together, has a place.
+    """
+    dod, azimuth, elevation = np.radians([angles_deg[name] for name in (DOD, DOA, ELEVATION)])
+    if DOD in radar.directions.measured:
+        axis = radar.tx.axis
+        if abs(axis.confine(np.sin(dod) - np.sin(azimuth))) > axis.resolution / 4:
+            return {}
+    level_m = range_m * np.cos(np.nan_to_num(elevation))
+    return {
+        "x_m": level_m * np.sin(azimuth),
+        "y_m": level_m * np.cos(azimuth),
+        "z_m": range_m * np.sin(elevation),
+    }

@@ -1,0 +1,189 @@
+"""The peaks of a frame's range-Doppler map that are reflectors, and the range cells to solve."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+from scipy.ndimage import maximum_filter
+from scipy.special import gammainccinv
+
+from exp_radar.arrays import Array, likeness, power
+from exp_radar.recordings.detection import cfar
+from exp_radar.recordings.detection.cells import Cube
+from exp_radar.recordings.detection.ranging import Ranging
+
+#: The `evenness` above which a return is one reflector's. Gain errors of 1.5 dB on each side give
+#: 0.94, and a sum of many scatterers π/4.
+_EVEN = 0.9
+#: Among others, a peak this far below the strongest must be a point to within the noise.
+_FAINT = 1e-3
+#: This far below a strong return, the receiver makes spurs of its own: a peak must be plain.
+_SPURIOUS = 1e-6
+#: Two channel vectors with this `likeness` come from one place.
+_ALIKE = 0.9
+#: The bins in which the transmitters' direct path to the receivers can peak.
+_LEAKAGE_BINS = 2
+
+
+class Evidence(NamedTuple):
+    """What the map says of a range cell: whether it plainly holds a reflector, and the power per
+    sample that its background can have.
+    """
+
+    is_plain: bool
+    background: float
+
+
+@dataclass(frozen=True)
+class Peak:
+    """`channels` (tx, rx) holds each channel's amplitude there."""
+
+    range_bin: int
+    column: int
+    doppler: float
+    power: float
+    channels: Array
+
+
+@dataclass(frozen=True)
+class Detection:
+    """`cells` are the bins of the `peaks`, and `shoulders` those beside them that hold another
+    reflector with no peak of its own. `leakage` is the radar's own signal, and its copies.
+    """
+
+    cells: dict[int, Evidence | None]
+    shoulders: dict[int, Evidence] = field(default_factory=dict)
+    peaks: list[Peak] = field(default_factory=list)
+    leakage: list[Peak] = field(default_factory=list)
+
+
+def detect(cube: Cube, ranging: Ranging, false_alarm: float) -> Detection:
+    """With too few range bins for a threshold, every bin is a cell."""
+    n_bins, step = len(cube.samples), ranging.independent_step
+    if not cfar.is_applicable(n_bins, step):
+        return Detection(dict.fromkeys(range(n_bins)))
+    power_map = cube.power_map
+    if not power_map.any():
+        return Detection({})
+    levels = cfar.levels(power_map, cube.looks, false_alarm, step)
+    peaks = _peaks(cube, ranging, np.minimum(levels.local, levels.crowded))
+    strongest = peaks[0].power if peaks else 0.0
+    leakage = _leakage(peaks, cube) if ranging.is_transformed else []
+    peaks = [peak for peak in peaks if not any(peak is other for other in leakage)]
+
+    cells: dict[int, Evidence | None] = {}
+    kept: list[Peak] = []
+    for peak in peaks:
+        place = peak.range_bin, peak.column
+        threshold = levels.local if peak.power > _SPURIOUS * strongest else levels.plain
+        if peak.power > threshold[place]:
+            background, is_plain = levels.neighbours[place], peak.power > levels.plain[place]
+        elif _is_in_a_crowd(peak, peaks, cube, ranging, levels.noise[peak.range_bin, 0]):
+            background, is_plain = levels.noise[peak.range_bin, 0], True
+        else:
+            continue
+        kept.append(peak)
+        cells.setdefault(peak.range_bin, Evidence(bool(is_plain), background / cube.noise_gain))
+    shoulders = {
+        shoulder: Evidence(False, levels.neighbours[shoulder, peak.column] / cube.noise_gain)
+        for peak in kept
+        for shoulder in _shoulders(peak, cube, ranging, levels.plain)
+        if shoulder not in cells
+    }
+    return Detection(cells, shoulders, kept, leakage)
+
+
+def evenness(amplitudes: Array) -> float:
+    """(mean |z|)² / mean |z|²: 1 for one reflector, whatever the phases of the channels."""
+    return float(np.abs(amplitudes).mean() ** 2 / power(amplitudes).mean())
+
+
+def _peaks(cube: Cube, ranging: Ranging, threshold: Array) -> list[Peak]:
+    """Strongest first, less the sidelobes of a pulse and whatever lies at zero range."""
+    power_map = cube.power_map
+    size = 2 * (ranging.independent_step // 3) + 1, 3
+    modes = "wrap" if ranging.is_transformed and ranging.wraps else "nearest", "wrap"
+    is_peak = (power_map == maximum_filter(power_map, size, mode=modes)) & (power_map > threshold)
+    is_peak[: ranging.first_bin] = False
+    bins, columns = is_peak.nonzero()
+    sidelobes, peaks = ranging.sidelobes(len(power_map)), []
+    excess = power_map[bins, columns] - threshold[bins, columns]
+    for index in np.argsort(-power_map[bins, columns], kind="stable"):
+        if excess[index] > 0:
+            at, column = int(bins[index]), int(columns[index])
+            channels = cube.channels_at(at, column)
+            peaks.append(Peak(at, column, cube.dopplers[column], power_map[at, column], channels))
+            if not any(other.range_bin == at for other in peaks[:-1]):
+                excess -= (bins != at) * sidelobes[np.abs(bins - at)] * power_map[at, columns]
+    return peaks
+
+
+def _leakage(peaks: list[Peak], cube: Cube) -> list[Peak]:
+    """The direct path is static, next to zero range, and comes from no one direction. A spur of
+    the oscillator copies it to other ranges, far weaker, with the same pattern over the channels.
+    """
+    direct = [
+        peak
+        for peak in peaks
+        if peak.range_bin <= _LEAKAGE_BINS and not peak.doppler and evenness(peak.channels) < _EVEN
+    ]
+    # A pattern of few channels is too easily met by chance.
+    may_copy = cube.radar.n_tx * cube.radar.n_rx >= 6
+    copies = [
+        peak
+        for peak in peaks
+        for source in direct
+        if may_copy
+        and peak.power < source.power / 100
+        and evenness(peak.channels) < _EVEN
+        and likeness(peak.channels, source.channels) > _ALIKE
+    ]
+    return direct + copies
+
+
+def _is_in_a_crowd(
+    peak: Peak, peaks: list[Peak], cube: Cube, ranging: Ranging, noise: float
+) -> bool:
+    """Whether a peak that is no higher than its neighbours is a reflector among others, or else
+    a ripple on clutter or on a stronger peak's skirt.
+    """
+    profile, reach = cube.power_map[:, peak.column], ranging.independent_step
+    before = profile[max(peak.range_bin - reach, 0) : peak.range_bin + 1]
+    after = profile[peak.range_bin : peak.range_bin + reach + 1]
+    prominence = peak.power / max(before.min(), after.min(), noise)
+    if prominence < 1.25 or (ranging.n_samples is None and _may_be_sidelobe(peak, peaks)):
+        return False
+    level, unevenness = peak.power / peaks[0].power, 1 - evenness(peak.channels)
+    if level > _FAINT:
+        return unevenness < 1 - _EVEN or prominence > 30
+    # Half of each channel's noise changes its magnitude.
+    n_channels = peak.channels.size
+    by_noise = gammainccinv(n_channels / 2, 1e-2) / n_channels * noise / peak.power
+    return level > _SPURIOUS and n_channels > 2 and unevenness < by_noise < 0.02
+
+
+def _may_be_sidelobe(peak: Peak, peaks: list[Peak]) -> bool:
+    """Of a stronger peak, had the range bins been made with no window and fourfold padding."""
+    for other in peaks:
+        distance = abs(peak.range_bin - other.range_bin)
+        if distance and other.column == peak.column:
+            is_low = peak.power < other.power * min((8 / (np.pi * distance)) ** 2, 0.1)
+            if is_low and likeness(peak.channels, other.channels) > _ALIKE:
+                return True
+    return False
+
+
+def _shoulders(peak: Peak, cube: Cube, ranging: Ranging, threshold: Array) -> list[int]:
+    """On each flank, the bin with most power from other directions than the peak's, if plain."""
+    found = []
+    for side in (-1, 1):
+        flank = peak.range_bin + side * np.arange(1, ranging.independent_step + 1)
+        others = {}
+        for at in flank[(ranging.first_bin <= flank) & (flank < len(threshold))].tolist():
+            if (level := cube.power_map[at, peak.column]) > threshold[at, peak.column]:
+                share = 1 - likeness(cube.channels_at(at, peak.column), peak.channels)
+                if share * level > max(threshold[at, peak.column], _FAINT * peak.power):
+                    others[at] = share * level
+        if others:
+            found.append(max(others, key=others.__getitem__))
+    return found

@@ -1,0 +1,121 @@
+"""The reflectors of one frame."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from exp_radar.arrays import Array, likeness
+from exp_radar.errors import require
+from exp_radar.frontend.observation import Observation
+from exp_radar.recordings.detection.cells import Cube
+from exp_radar.recordings.detection.peaks import Detection, detect
+from exp_radar.recordings.detection.ranging import Ranging
+from exp_radar.recordings.detection.receivers import dead_receivers
+from exp_radar.recordings.frames.recording import Recording
+from exp_radar.recordings.options import Options
+from exp_radar.recordings.targets.doubts import Doubts
+from exp_radar.recordings.targets.lines import samples_of
+from exp_radar.recordings.targets.ranges import Placed, Profiles
+from exp_radar.recordings.targets.solver import CellSolver
+from exp_radar.recordings.targets.target import Doubt, Target
+
+_MORE_THAN_NOISE = Doubt(
+    "more than noise is left: extended targets, the array's errors, or targets "
+    "beyond --max-targets or --dynamic-range-db"
+)
+
+
+@dataclass(frozen=True)
+class FrameSolver:
+    recording: Recording
+    options: Options
+    solver: CellSolver
+    doubts: Doubts = field(default_factory=Doubts)
+
+    def solve(self, frame: Array, ranging: Ranging) -> tuple[Cube, list[Placed]]:
+        """`frame` is (tx, rx, pulse, sample or range)."""
+        recording, options = self.recording, self.options
+        restored = None
+        if recording.is_restored:
+            restored = Observation(recording.radar, restored=frame[..., 0])
+        bins = restored.channels[..., None] if restored else ranging.compress(frame)
+        cube = Cube.of(
+            bins, recording.radar, recording.window, recording.gains, options.remove_static
+        )
+        detection = self._detect(cube, ranging)
+        if not restored and (dead := dead_receivers(cube, detection.peaks)).size:
+            cube = self._without(cube, dead)
+            detection = self._detect(cube, ranging)
+        self.doubts.note_frame(detection, len(cube.samples), ranging)
+
+        is_free = options.targets == "auto" and options.range_bin is None
+        cells = detection.cells | (detection.shoulders if is_free else {})
+        profiles, found = Profiles(cube, ranging), dict[int, list[Target]]()
+        for cell in sorted(cell for cell in cells if cube.samples[cell].any()):
+            static = samples_of(cube.static.observation(cell)) if cube.static else None
+            solution = self.solver.solve(restored or cube.observation(cell), cells[cell], static)
+            found[cell] = solution.targets
+            self.doubts.add(cell, solution.doubts)
+            left_out = solution.left_out
+            if left_out is not None and profiles.peaks_in(cell, left_out, solution.targets):
+                self.doubts.add(cell, [_MORE_THAN_NOISE])
+        if len(cube.samples) == 1:
+            placed = [Placed(target, 0, 0, 0, abs(target.gain)) for target in found.get(0, [])]
+        elif is_free:
+            placed = [p for p in profiles.place(found) if _is_outside(p, detection, cube, ranging)]
+            placed = [_marked(one, placed) for one in placed] if ranging.is_transformed else placed
+        else:
+            placed = profiles.keep_in_place(found)
+        for one in placed:
+            self.doubts.add(one.cell, one.target.doubts)
+        return cube, placed
+
+    def _detect(self, cube: Cube, ranging: Ranging) -> Detection:
+        if (range_bin := self.options.range_bin) is None:
+            return detect(cube, ranging, self.options.false_alarm)
+        last = len(cube.samples) - 1
+        require(0 <= range_bin <= last, f"--range-bin must lie between 0 and {last}")
+        return Detection({range_bin: None})
+
+    def _without(self, cube: Cube, dead: Array) -> Cube:
+        """The live receivers, or their longest run if the estimator needs a uniform array."""
+        live = np.setdiff1d(np.arange(cube.radar.n_rx), dead)
+        if self.solver.estimator.skip_reason(cube.with_receivers(live).radar, 1):
+            live = max(np.split(live, np.flatnonzero(np.diff(live) > 1) + 1), key=len)
+        self.doubts.note_dead(dead, live)
+        return cube.with_receivers(live)
+
+
+def _is_outside(one: Placed, detection: Detection, cube: Cube, ranging: Ranging) -> bool:
+    """Or else it is the radar's own: the ADC's offset, or the transmitters' leakage."""
+    doppler = np.nan_to_num(one.target.values.get("doppler", 0.0))
+    return one.home >= ranging.first_bin and not any(
+        abs(one.position - peak.range_bin) < 1
+        and abs(doppler - peak.doppler) * cube.radar.n_pulses < 1
+        for peak in detection.leakage
+    )
+
+
+def _marked(one: Placed, placed: list[Placed]) -> Placed:
+    """As a ghost, if it is a far stronger target's echo that went to the radar and back again.
+
+    After n trips the range and the Doppler are n times the target's, and the direction is its own.
+    The radar's own delay is in both ranges once, and may be up to a bin.
+    """
+    for source in placed:
+        trips = round(one.position / max(source.position, 1))
+        if (
+            2 <= trips <= 4
+            and one.amplitude < source.amplitude * 0.1 ** (trips - 1)
+            and abs(one.position - trips * source.position) < trips - 1
+            and _is_repeat(one.target, source.target, trips)
+        ):
+            return replace(one, target=replace(one.target, is_ghost=True))
+    return one
+
+
+def _is_repeat(echo: Target, source: Target, trips: int) -> bool:
+    pulses = np.arange(source.signature.shape[1])
+    doppler = np.nan_to_num(source.values.get("doppler", 0.0))
+    turned = source.signature * np.exp(2j * np.pi * (trips - 1) * doppler * pulses)
+    return likeness(echo.signature, turned) > 0.9
