@@ -47,13 +47,14 @@ class Clutter(ByTrial):
             colour[trials] = Colour.of(covariance, 3.0 * counts[trials], prices)
         return cls(humps, colour)
 
-    @property
-    def may_hide_a_target(self) -> Array:
-        """(trial, hump): a narrow hump away from zero Doppler is what a missed target leaves."""
-        return (self.humps[..., POWER] > 0) & ~_is_static(self.humps) & _is_narrow(self.humps)
-
-    def without(self, dropped: Array, series: Series) -> "Clutter":
-        return Clutter.of(_without(self.humps, dropped), series)
+    def plainer(self) -> Array:
+        """The humps as they would be if they hid no target, which adds a narrow one away from
+        zero Doppler, or draws one at zero towards itself.
+        """
+        humps, is_static = self.humps.copy(), _is_static(self.humps, within_bins=1.0)
+        is_drawn = is_static & (4 * humps[..., CENTRE] ** 2 > humps[..., SQUARED_WIDTH] + 1e-3)
+        humps[is_drawn, CENTRE] = 0
+        return _without(humps, ~is_static & (humps[..., SQUARED_WIDTH] < 1))
 
 
 def learn_clutter(series: Series, scatter: Array, n_series: Array, start: Clutter) -> Clutter:
@@ -221,12 +222,8 @@ def _prices(series: Series, humps: Array) -> Array:
     return each * (humps[..., POWER] > 0)
 
 
-def _is_static(humps: Array) -> Array:
-    return humps[..., CENTRE] ** 2 <= 0.25 + humps[..., SQUARED_WIDTH]
-
-
-def _is_narrow(humps: Array) -> Array:
-    return humps[..., SQUARED_WIDTH] < 1
+def _is_static(humps: Array, within_bins: float = 0.5) -> Array:
+    return humps[..., CENTRE] ** 2 <= within_bins**2 + humps[..., SQUARED_WIDTH]
 
 
 def _without(humps: Array, dropped: Array) -> Array:

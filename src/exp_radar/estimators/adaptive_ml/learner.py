@@ -155,10 +155,8 @@ class Learner:
     def _exchanged(self, samples: Array, joint: Joint) -> Joint:
         """Take a peak of the whitened residual in place of the least target, where it is better."""
         joint = self._exchanged_under(samples, joint, joint.noise)
-        suspects = joint.noise.clutter.may_hide_a_target
-        if (trials := np.flatnonzero(suspects.any(axis=1))).size:
-            noise = joint.noise[trials]
-            noise = replace(noise, clutter=noise.clutter.without(suspects[trials], self.series))
+        trials, noise = joint.noise.plainer(self.series)
+        if trials.size:
             joint[trials] = self._exchanged_under(samples[trials], joint[trials], noise)
         return joint
 

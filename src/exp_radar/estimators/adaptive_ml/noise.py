@@ -37,6 +37,15 @@ class Noise(ByTrial):
         """And Gaussian."""
         return (self.n_parameters == 0) & (self.tails.heaviness == 0)
 
+    def plainer(self, series: Series) -> tuple[Array, "Noise"]:
+        """The trials whose noise may have swallowed a missed target, and their noise without it."""
+        humps, n_rx = self.clutter.plainer(), self.receivers.root.shape[-1]
+        is_free = self.receivers.n_parameters >= max(n_rx**2 - 1, 2)
+        trials = np.flatnonzero(is_free | (humps != self.clutter.humps).any(axis=(1, 2)))
+        receivers = self.receivers[trials]
+        receivers[is_free[trials]] = Colour.white(is_free.sum(), n_rx)
+        return trials, Noise(receivers, Clutter.of(humps[trials], series), self.tails[trials])
+
     def colours_charge(self, n_samples: int) -> Array:
         """What the colours take from the log-likelihood of whitened samples, and their price."""
         colours = self.receivers, self.clutter.colour
