@@ -1,11 +1,13 @@
 """The tables of docs/choosing.md: unknown noise, and the rules that count targets.
 
-python benchmarks/unknown_noise.py [SECTION]...      (the sections are named at the end of this file)
+python benchmarks/unknown_noise.py [SECTION]...      (they are named at the end of this file)
 """
 
 import sys
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from time import process_time
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,7 +15,8 @@ from printing import show
 from scipy.linalg import toeplitz
 from scipy.stats import binomtest
 
-from exp_radar import Counting, Observation, Radar
+from exp_radar import Counting, Estimator, Observation, Radar
+from exp_radar.arrays import Array
 from exp_radar.estimators import AdaptiveMl, MaximumLikelihood
 from exp_radar.metrics.scoring import pair
 from exp_radar.model.codes import Ddma, RandomPhase, Tdm
@@ -29,7 +32,7 @@ ML, ADAPTIVE = MaximumLikelihood(), AdaptiveMl()
 
 @dataclass(frozen=True)
 class ClutterOnCorrelatedReceivers(Clutter):
-    def covariance(self, n_rx, n_pulses):
+    def covariance(self, n_rx: int, n_pulses: int) -> tuple[Any, Array]:
         return Correlated().covariance(n_rx, n_pulses)[0], super().covariance(n_rx, n_pulses)[1]
 
 
@@ -37,7 +40,7 @@ class ClutterOnCorrelatedReceivers(Clutter):
 class GroundAndRain(Clutter):
     """Ground with a Lorentzian spectrum, which no hump has, and rain 10 dB weaker at 0.04."""
 
-    def covariance(self, n_rx, n_pulses):
+    def covariance(self, n_rx: int, n_pulses: int) -> tuple[Any, Array]:
         lags, code, ratio = np.arange(n_pulses), self._sent_code, 10 ** (self.cnr_db / 10)
         rain = np.exp(2j * np.pi * 0.04 * lags - 2 * (np.pi * 0.005 * lags) ** 2)
         by_lag = (np.exp(-2 * np.pi * 0.001 * lags) + 0.1 * rain) / 1.1
@@ -86,14 +89,16 @@ RADARS = {
 }
 
 
-def timed(function, observations, *arguments):
+def timed(
+    function: Callable[..., Any], observations: Observation, *arguments: Any
+) -> tuple[Any, float]:
     """The result, and the CPU milliseconds that a trial takes once all is compiled."""
     function(observations[:1], *arguments)
     start = process_time()
     return function(observations, *arguments), 1e3 * (process_time() - start) / len(observations)
 
 
-def over_the_bound(simulator, snr_db, n_trials):
+def over_the_bound(simulator: Simulator, snr_db: float, n_trials: int) -> list[tuple[float, float]]:
     """For `ml` and `adaptive_ml`: RMSE over the root mean bound, and milliseconds a trial."""
     simulator = replace(simulator, seed=SEED)
     truth, observations = simulator.simulate(range(n_trials), snr_db)
@@ -109,7 +114,7 @@ def over_the_bound(simulator, snr_db, n_trials):
     return results
 
 
-def noises(n_trials=600):
+def noises(n_trials: int = 600) -> None:
     cases = {name: replace(PAPER, noise=noise) for name, noise in (BUILT_IN | HARSHER).items()}
     static = replace(SEPARATED, doppler=(0, -0.05))
     cases["`clutter`, one target static"] = Simulator(Radar(), static, Clutter())
@@ -125,7 +130,7 @@ def noises(n_trials=600):
     show(f"RMSE / CRB on the paper's radar at 0 dB, {n_trials} trials", pd.DataFrame(rows).T)
 
 
-def other_radars(n_trials=200):
+def other_radars(n_trials: int = 200) -> None:
     rows = {}
     for radar, simulator in RADARS.items():
         results = {
@@ -138,7 +143,9 @@ def other_radars(n_trials=200):
     show(f"RMSE / CRB of ml / adaptive_ml at 10 dB, {n_trials} trials", pd.DataFrame(rows).T)
 
 
-def overcounts(simulator, n_targets, counting, estimator, n_trials):
+def overcounts(
+    simulator: Simulator, n_targets: int, counting: Counting, estimator: Estimator, n_trials: int
+) -> tuple[int, int, float]:
     """The trials with a target too many and too few, and milliseconds a trial."""
     scenario = simulator.scenario if n_targets else Fixed(0, 0, 0, power_db=-300)
     simulator = replace(simulator, scenario=scenario, seed=SEED + 1 + n_targets)
@@ -147,13 +154,14 @@ def overcounts(simulator, n_targets, counting, estimator, n_trials):
     return int(np.sum(counts > n_targets)), int(np.sum(counts < n_targets)), cost_ms
 
 
-def percent(count, n_trials):
+def percent(count: int, n_trials: int, digits: int = 1) -> str:
     """With its exact 95% interval."""
     low, high = binomtest(count, n_trials).proportion_ci()
-    return f"{100 * count / n_trials:.1f} [{100 * low:.1f}, {100 * high:.1f}]"
+    share, low, high = (f"{100 * value:.{digits}f}" for value in (count / n_trials, low, high))
+    return f"{share} [{low}, {high}]"
 
 
-def false_alarms_of(simulator, name, setting, n_trials):
+def false_alarms_of(simulator: Simulator, name: str, setting: float, n_trials: int) -> None:
     rows, counting = {}, Counting(false_alarm=setting)
     for label, noise in BUILT_IN.items():
         noisy = replace(simulator, noise=noise)
@@ -169,28 +177,31 @@ def false_alarms_of(simulator, name, setting, n_trials):
     show(f"{title}, set to {100 * setting:g}%", pd.DataFrame(rows).T)
 
 
-def adaptive_false_alarms():
+def adaptive_false_alarms() -> None:
     false_alarms_of(PAPER, "the paper's radar", 0.02, 800)
 
 
-def other_false_alarms():
+def other_false_alarms() -> None:
     false_alarms_of(MONOSTATIC, "the monostatic radar", 0.05, 300)
     false_alarms_of(PASSIVE, "the passive array", 0.05, 300)
 
 
-def white_false_alarms(n_trials=20_000):
-    rows = {}
+def white_false_alarms(n_trials: int = 20_000) -> None:
+    rows: dict[str, dict[str, str]] = {}
+    rng = np.random.default_rng(SEED)
     for name, simulator in {"paper's": PAPER, "monostatic": MONOSTATIC, "passive": PASSIVE}.items():
-        rows[name] = {
-            f"set to {100 * setting:g}%": percent(
-                overcounts(simulator, 0, Counting(false_alarm=setting), ML, n_trials)[0], n_trials
-            ).replace(" ", " ")
-            for setting in (1e-2,)
-        }
+        radar, alarms = simulator.radar, dict.fromkeys((1e-2, 1e-3), 0)
+        for _ in range(n_trials // 500):
+            noise = White().draw(rng, (500, radar.n_rx, radar.n_pulses))
+            given = {"channels": noise[:, None]} if radar.is_orthogonal else {"pulses": noise}
+            for setting in alarms:
+                counts = Counting(false_alarm=setting).count(Observation(radar, **given), ML)
+                alarms[setting] += np.count_nonzero(counts)
+        rows[name] = {f"set to {100 * p:g}%": percent(n, n_trials, 2) for p, n in alarms.items()}
     show(f"ml in white noise alone: % of {n_trials:,} trials with a target", pd.DataFrame(rows).T)
 
 
-def rules(n_trials=100):
+def rules(n_trials: int = 100) -> None:
     rows = {}
     for name, simulator in {"paper's": PAPER, "passive": PASSIVE}.items():
         for rule in ("likelihood", "mdl", "aic"):
@@ -202,32 +213,41 @@ def rules(n_trials=100):
     show(f"% of {n_trials} trials in which a rule counts two targets right", pd.DataFrame(rows).T)
 
 
-def line_spectrum(rng, snr_db, n_trials, n_rx=256, n_sources=8, gap_cells=2.5):
+def line_spectrum(
+    rng: np.random.Generator, snr_db: float, n_trials: int
+) -> tuple[Array, Observation]:
     """Sines (trial, source) and one snapshot of each trial. `snr_db` is of the whole array."""
-    # Uniform on the circle of sines, given the least gap: even gaps, and a uniform share of the rest.
+    n_rx, n_sources, gap_cells = 256, 8, 2.5
+    # Uniform on the circle of sines, given the least gap: each gap gets a share of the rest.
     slack = rng.dirichlet(np.ones(n_sources), n_trials) * (n_rx - n_sources * gap_cells)
     cells = np.cumsum(gap_cells + slack, axis=1) + rng.uniform(0, n_rx, (n_trials, 1))
     sines = 2 * (cells % n_rx) / n_rx - 1
     gains = np.sqrt(10 ** (snr_db / 10) / n_rx) * np.exp(2j * np.pi * rng.random(sines.shape))
-    samples = np.einsum("tk,tkn->tn", gains, np.exp(-1j * np.pi * sines[..., None] * np.arange(n_rx)))
+    samples = np.einsum(
+        "tk,tkn->tn", gains, np.exp(-1j * np.pi * sines[..., None] * np.arange(n_rx))
+    )
     samples += White().draw(rng, samples.shape)
     radar = Radar(n_tx=1, n_rx=n_rx, n_pulses=1).with_orthogonal_waveforms()
     return sines, Observation(radar, channels=samples[:, None, :, None])
 
 
-def found_and_false(estimator, sines, observations):
+def found_and_false(
+    estimator: Estimator, sines: Array, observations: Observation
+) -> tuple[Array, Array]:
     """For each trial: the sources with an estimate within half a cell, and the other estimates."""
     counts = Counting(false_alarm=0.01, most=16).count(observations, estimator)
     found = np.zeros_like(counts)
     for count in np.unique(counts[counts > 0]):
         trials = np.flatnonzero(counts == count)
-        estimates = np.sin(np.radians(estimator.estimate_batch(observations[trials], count).doa_deg))
+        estimates = np.sin(
+            np.radians(estimator.estimate_batch(observations[trials], count).doa_deg)
+        )
         gaps = np.abs((sines[trials, :, None] - estimates[:, None] + 1) % 2 - 1)
         found[trials] = (gaps.min(axis=2) < 1 / observations.radar.n_rx).sum(axis=1)
     return found, counts - found
 
 
-def nomp(n_trials=600):
+def nomp(n_trials: int = 600) -> None:
     """The published trials of NOMP: Xu, Zhu and others, arXiv:2210.10302."""
     published = {12: 0.188, 13: 0.482, 14: 0.763, 15: 0.916, 16: 0.985}
     rng, columns, false = np.random.default_rng(SEED), {}, []

@@ -10,17 +10,19 @@ from support import QUICK, rows_of
 
 from exp_radar import Code, Estimator, Radar, Scenario, Scene, estimators, run_study
 from exp_radar.api.settings import compose
+from exp_radar.estimators.adaptive_ml.series import Series
 from exp_radar.frontend.separation import separate
 from exp_radar.metrics.caveats.assumptions import ASSUMPTIONS
 from exp_radar.metrics.caveats.reach import Reach
 from exp_radar.metrics.summary import summarise
 from exp_radar.model.codes import Ddma, Hadamard, Tdm
+from exp_radar.model.response import Response
 from exp_radar.report.folder import write_figures
 from exp_radar.report.frame import Results
 from exp_radar.report.latex import to_latex
 from exp_radar.report.panels import default_panels, split
 from exp_radar.report.tables import metric_tables
-from exp_radar.results.caveats import caveats_of, caveats_tag, scene_warnings
+from exp_radar.results.caveats import _of_noise, _reach, caveats_of, caveats_tag, scene_warnings
 from exp_radar.results.revisions import BUILT_INS
 from exp_radar.results.store import read_study
 
@@ -319,3 +321,25 @@ def test_tables_say_which_bound_they_show(edge):
     (panel,) = changed(edge, bound_caveats=["hardware errors"])
     assert panel.bound_name(panel.frame.iloc[[2]]) == "CRB (reference)"
     assert "reference only (hardware errors)" in panel.results.table().caveats[2]
+
+
+@pytest.mark.parametrize(
+    ("overrides", "concerned"),
+    [
+        ("noise=correlated", {"ml"}),
+        ("noise=unequal", set()),
+        ("noise=unequal counting.rule=mdl", {"ml", "adaptive_ml"}),
+    ],
+)
+def test_a_count_that_assumes_white_noise_says_so_where_that_matters(overrides, concerned):
+    study = study_of(f"targets=auto estimator=[ml,adaptive_ml] {overrides}")
+    warned = {name for name, one in study.series.items() if _of_noise(one, _reach(one))}
+    assert warned == concerned
+
+
+@pytest.mark.parametrize(("code", "is_learnt"), [("ddma", True), ("random", False)])
+def test_clutter_too_long_to_learn_is_marked(code, is_learnt):
+    study = study_of(f"estimator=adaptive_ml noise=clutter code={code} radar.n_pulses=520")
+    series = study.series["adaptive_ml"]
+    assert (len(Series.of(Response.of(study.simulator.radar))) > 1) == is_learnt
+    assert (not _of_noise(series, _reach(series))) == is_learnt

@@ -2,12 +2,14 @@ from dataclasses import dataclass
 
 import numpy as np
 import pytest
+from scipy.stats import gmean
 from support import SEPARATED
 
-from exp_radar import Counting, InputError, Radar
+from exp_radar import Counting, InputError, Observation, Radar
 from exp_radar.estimators import MaximumLikelihood, Music
+from exp_radar.simulation.noise import Correlated, White
 from exp_radar.simulation.scenarios import Fixed
-from exp_radar.simulation.signals import Orthogonal
+from exp_radar.simulation.signals import Orthogonal, Physical
 from exp_radar.simulation.simulator import Simulator
 
 ML = MaximumLikelihood()
@@ -68,3 +70,49 @@ def test_a_plugin_counts_for_itself_or_leaves_it_to_the_rule():
 def test_bad_options_are_named(options, message):
     with pytest.raises(InputError, match=message):
         Counting(**options)
+
+
+@pytest.mark.parametrize(
+    ("radar", "signal"),
+    [
+        (Radar(n_tx=2, n_rx=3, n_pulses=16), Physical()),
+        (Radar(n_tx=2, n_rx=4, n_pulses=8, geometry="monostatic"), Physical()),
+        (Radar(n_tx=1, n_rx=6, n_pulses=20), Orthogonal()),
+    ],
+)
+def test_white_noise_passes_for_a_target_as_often_as_is_set(radar, signal):
+    noise = White().draw(np.random.default_rng(0), (1000, radar.n_rx, radar.n_pulses))
+    batch = Observation(radar, noise)
+    if not signal.has_pulses:
+        batch = Observation(signal.adapted(radar), channels=noise[:, None])
+    counts = Counting(false_alarm=0.1, most=1).count(batch, ML)
+    assert 0.07 < counts.mean() < 0.13  # three standard deviations
+
+
+def test_targets_that_hide_one_another_in_few_samples_are_all_counted():
+    """Each holds a fifth of the energy, which alone is no more than noise's highest peak."""
+    scene = Fixed((0,) * 5, (-55, -25, 0, 20, 50), (0,) * 5)
+    simulator = Simulator(Radar(n_tx=1, n_rx=24, n_pulses=1), scene, signal=Orthogonal())
+    batch = simulator.simulate(range(5), 20)[1]
+    assert set(Counting(most=1).count(batch, ML)) == {0}
+    assert set(Counting().count(batch, ML)) == {5}
+
+
+def test_a_recording_allows_for_correlated_receivers():
+    for scene, count in [(Fixed(0, 0, 0, power_db=-300), 0), (SEPARATED, 2)]:
+        batch = Simulator(Radar(), scene, Correlated()).simulate(range(3), 0)[1]
+        assert set(Counting().count(batch, ML, is_recorded=True)) == {count}
+
+
+def test_mdl_and_aic_are_the_printed_criteria():
+    rng = np.random.default_rng(0)
+    channels = White().draw(rng, (50, 1, 5, 30)) * np.array([1.9, 1.5, 1, 1, 1])[:, None]
+    batch = Observation(Orthogonal().adapted(Radar(n_tx=1, n_rx=5, n_pulses=30)), channels=channels)
+    for rule, weight in [("mdl", np.log(30) / 2), ("aic", 1)]:
+        expected = []
+        for (snapshots,) in channels:
+            values = np.linalg.eigvalsh(snapshots @ snapshots.conj().T)[::-1]
+            k, ratios = np.arange(5), [values[k:].mean() / gmean(values[k:]) for k in range(5)]
+            expected.append(np.argmin(30 * (5 - k) * np.log(ratios) + k * (10 - k) * weight))
+        assert len(set(expected)) > 1
+        assert Counting(rule).count(batch, ML).tolist() == expected

@@ -9,6 +9,7 @@ import numpy as np
 
 from exp_radar.arrays import Array
 from exp_radar.metrics.caveats import assumptions, reach, scores
+from exp_radar.metrics.caveats import noise as noise_caveats
 from exp_radar.metrics.caveats.assumptions import (
     ASSUMPTIONS,
     THRESHOLD_WIDTHS,
@@ -57,6 +58,7 @@ def caveats_of(series: Series, rows: TrialRows) -> list[Caveat]:
         *reach.at_sector_end(radar, rows),
         *scores.failed(rows),
         *_of_count(series, rows),
+        *_of_noise(series, radar),
         *_of_tail(series, radar, rows),
         *scores.unresolvable(radar, rows),
         *scores.infinite_bound(rows),
@@ -202,6 +204,22 @@ def _of_count(series: Series, rows: TrialRows) -> list[Caveat]:
         return []
     radar, most = Radar(**series.config["radar"]), series.config["counting"]["most"]
     return of_found(rows, series.gate, radar, most)
+
+
+def _of_noise(series: Series, radar: Reach) -> list[Caveat]:
+    config, found = series.config, []
+    noise, method = _built_in_class(config["noise"]), _built_in_class(series.options)
+    if series.is_auto:
+        found += noise_caveats.of_count(noise, method, config["counting"]["rule"])
+    if method == "AdaptiveMl":
+        n_pulses, n_tx = radar.n_pulses, len(radar.geometry.tx)
+        is_orthogonal = _built_in_class(config["signal"]) == "Orthogonal"
+        # Even bands, turns and whole Hadamard matrices fold the pulses by their period.
+        is_folded = not is_orthogonal and radar.n_snapshots * n_tx == n_pulses
+        is_folded &= _built_in_class(config["code"]) != "RandomPhase"
+        length = radar.n_snapshots if is_folded else n_pulses
+        found += noise_caveats.of_learning(noise, length, n_pulses * n_tx**is_orthogonal)
+    return found
 
 
 def _of_origin(series: Series) -> list[Caveat]:

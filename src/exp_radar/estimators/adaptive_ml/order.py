@@ -21,7 +21,8 @@ from exp_radar.estimators.ml.refine import Fit, least_squares_problem
 from exp_radar.frontend.observation import Observation
 from exp_radar.model.response import gram
 
-#: A log-likelihood ratio of this many thresholds is beyond what a wrong colour could give.
+#: A log-likelihood ratio of this many thresholds is beyond what a wrong colour could give, if each
+#: target has as many channels and there are several transmitters. Else targets can absorb a colour.
 _BEYOND_DOUBT = 10
 
 
@@ -77,11 +78,28 @@ class AdaptiveOrder(Order):
             is_better = other.cost < smaller.cost[ahead]
             smaller[ahead[is_better]] = other[is_better]
         ratio = ratios()
-        is_doubtful = (ratio > threshold) & (ratio < _BEYOND_DOUBT * threshold)
+        is_doubtful, n_tx = ratio > threshold, len(learner.response.tx)
+        if n_tx > 1 and n_tx * len(learner.response.rx) >= _BEYOND_DOUBT * count:
+            is_doubtful &= ratio < _BEYOND_DOUBT * threshold
         if (doubtful := np.flatnonzero(is_doubtful)).size:
             regained = self._regained(samples[doubtful], smaller[doubtful], noise[doubtful])
-            ratio[doubtful] -= shrinkage[doubtful] * regained
+            ratio[doubtful] = self._corrected(ratio[doubtful], shrinkage[doubtful] * regained)
         return ratio - threshold
+
+    def _corrected(self, held: Array, regained: Array) -> Array:
+        """The ratio G = `held` − `regained`, for a noise level that few samples have set.
+
+        Where m samples set the level about a target, G = m·ln(1 + held/m), which gives x = G/m.
+        As in white noise, the target's gain and d coordinates then inflate G by (1 + d/4)·x.
+        """
+        ratio = held - regained
+        if self.learner.response.n_snapshots > 1:
+            return ratio
+        excess = held / np.maximum(ratio, 1e-6 * held)
+        x = 2 * np.log(excess)
+        for _ in range(3):
+            x = np.log1p(x * excess)
+        return ratio - (1 + sum(axis.limit > 0 for axis in self.learner.response.axes) / 4) * x
 
     def _regained(self, samples: Array, targets: Targets, noise: Noise) -> Array:
         # Free gains say nothing of a source's spectrum, so there it may not pass for clutter.

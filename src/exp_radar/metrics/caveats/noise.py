@@ -1,0 +1,32 @@
+"""Where a series' noise is not what its count assumes, or is more than `adaptive_ml` can learn."""
+
+from exp_radar import limits
+from exp_radar.metrics.caveats.caveat import ACCURACY, Caveat
+from exp_radar.metrics.summary import DETECTION
+
+_COLOURED = {"likelihood": {"Correlated", "Clutter"}}
+_ANY_BUT_WHITE = {"Correlated", "Clutter", "Unequal", "HeavyTailed"}
+
+_COUNTS_IN_WHITE = Caveat(
+    "the count assumes white noise, and may take this noise for targets", frozenset(DETECTION)
+)
+_TOO_LONG = Caveat(
+    f"the method learns no clutter from series of more than {limits.LEARNT_SERIES} samples",
+    ACCURACY,
+)
+_TOO_SHORT = Caveat(
+    "the method has too few samples from each receiver to learn their noise", ACCURACY
+)
+
+
+def of_count(noise: str, method: str, rule: str) -> list[Caveat]:
+    """`noise` and `method` name built-in classes. A user's method may count in its own way."""
+    if not method or (method == "AdaptiveMl" and rule == "likelihood"):
+        return []
+    return [_COUNTS_IN_WHITE] * (noise in _COLOURED.get(rule, _ANY_BUT_WHITE))
+
+
+def of_learning(noise: str, series_length: int, samples_per_receiver: int) -> list[Caveat]:
+    if noise == "Clutter" and series_length > limits.LEARNT_SERIES:
+        return [_TOO_LONG]
+    return [_TOO_SHORT] * (noise == "Unequal" and samples_per_receiver < 8)
