@@ -295,6 +295,7 @@ def test_a_file_a_profile_and_a_board_are_enough(cli):
     assert target["range_m"] == pytest.approx(boards.RANGE_M - 0.06, abs=0.01)
     assert target["velocity_mps"] == pytest.approx(boards.SPEED_MPS, abs=0.01)
     assert target["doa_deg"] == pytest.approx(boards.AZIMUTH_DEG, abs=0.2)
+    assert target["elevation_deg"] == pytest.approx(boards.ELEVATION_DEG, abs=0.2)
     assert "TX1 TX3 TX2 RX1 RX2 RX3 RX4" in outcome.err
     assert "warning" not in outcome.err
     assert "needs --profile" in cli.error("estimate", "adc.bin")
