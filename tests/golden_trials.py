@@ -32,6 +32,8 @@ CASES = [
     f"estimator=ml {_PLANAR} scenario=random",
     "estimator=ml signal=orthogonal radar.n_pulses=20 radar.n_tx=3 radar.n_rx=4",
     f"estimator=ml {_PASSIVE} scenario.correlation=0.5",
+    "estimator=ml radar.n_tx=3 radar.n_rx=4 radar.n_pulses=12 scenario=random "
+    "scenario.doppler_share=0 scenario.n_targets=4",
     "estimator=[capon,rd_music,hosvd_esprit,iaa,omp] estimator.capon.loading=0.01 radar.n_tx=4",
     f"estimator=[{_SEARCHES},root_music,esprit,unitary_esprit,propagator] {_PASSIVE}",
     f"estimator=[{_SEARCHES},root_music] radar.geometry=monostatic radar.n_tx=3 radar.n_rx=4",

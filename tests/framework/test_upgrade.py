@@ -57,9 +57,7 @@ def test_it_reports_whole(cli, released):
     pd.testing.assert_frame_equal(cli.csv()[columns], expected[columns])
 
 
-@pytest.mark.parametrize(
-    ("study", "series"), [(BUILT_INS, 9), (MINE, 2), (SIMULATION, 1), (DERIVED, 1)]
-)
+@pytest.mark.parametrize(("study", "series"), [(MINE, 2), (SIMULATION, 1), (DERIVED, 1)])
 def test_it_is_extended_with_nothing_computed_again(cli, released, study, series):
     folders = set(Path("runs/trials").glob("*/*"))
     messages = cli(*study, "trials=6").err
@@ -123,6 +121,19 @@ def test_the_corrected_clutter_is_never_mixed_with_the_old(cli, released):
     assert bounds[4] == before != pytest.approx(bounds[6], rel=0.1)
 
 
+def test_the_mended_ml_is_computed_again_and_the_other_methods_are_extended(cli, released):
+    folders = set(Path("runs/trials").glob("*/*"))
+    assert older("built_ins") == [("ml", 0)]
+    messages = cli(*BUILT_INS, "trials=6").err
+    assert f"computed {2 * 8 + 6} estimates, reused {4 * 8}" in messages
+    assert "superseded 1 result of ml" in messages
+    assert not older("built_ins")
+    (added,) = set(Path("runs/trials").glob("*/*")) - folders
+    assert added.name.startswith("ml-")
+    kept = cli.csv("built_ins", "--superseded", "--where", "estimator=ml")
+    assert sorted(kept.trials) == [4, 6]
+
+
 def revise(monkeypatch, name, **changes):
     monkeypatch.setitem(revisions.BUILT_INS, name, replace(revisions.BUILT_INS[name], **changes))
 
@@ -130,7 +141,7 @@ def revise(monkeypatch, name, **changes):
 def test_a_new_revision_replaces_only_what_it_has_computed(cli, released, monkeypatch):
     cli(*BUILT_INS, "estimator=esprit", "snr_db=[0,5]")
     revise(monkeypatch, "Esprit", revision=2)
-    assert "older code gave 1 result of esprit" in cli("report", "built_ins").err
+    assert "older code gave 2 results of esprit, ml" in cli("report", "built_ins").err
 
     messages = cli(*BUILT_INS, "estimator=[esprit,music]").err
     assert "computed 4 estimates, reused 4" in messages

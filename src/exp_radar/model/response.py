@@ -65,7 +65,7 @@ class Response:
     def n_instants(self) -> int:
         return self.code.shape[1] // self.simultaneous
 
-    @property
+    @cached_property
     def axes(self) -> tuple[Axis, ...]:
         limit = self.doppler_limit if self.n_instants > 1 else 0.0
         return *self.geometry.axes, Axis(limit, limit == 0.5, 1 / self.n_instants)
@@ -86,11 +86,11 @@ class Response:
         blocks = [(receive, slow)]
         for _, side, positions in self.geometry.levers:
             if side == TX:
-                turned = (transmit * _phase_slope(positions)) @ self.code
+                turned = (transmit * phase_slope(positions)) @ self.code
                 blocks.append((receive, turned * turning))
             else:
-                blocks.append((receive * _phase_slope(positions), slow))
-        blocks.append((receive, slow * -_phase_slope(self._instants)))
+                blocks.append((receive * phase_slope(positions), slow))
+        blocks.append((receive, slow * -phase_slope(self.instants)))
         receives, slows = zip(*blocks, strict=True)
         return np.concatenate(receives, axis=-2), self.notch(np.concatenate(slows, axis=-2))
 
@@ -112,14 +112,14 @@ class Response:
         return self.notch(transmit.mT[..., None] * self.code[:, None] * turning[..., None, :, :])
 
     def notch(self, slow: Array) -> Array:
-        return slow - slow @ self._unmixer @ self.code if self.notched else slow
+        return slow - slow @ self.unmixer @ self.code if self.notched else slow
 
     @cached_property
-    def _unmixer(self) -> Array:
+    def unmixer(self) -> Array:
         return np.linalg.pinv(self.code)
 
     @property
-    def _instants(self) -> Array:
+    def instants(self) -> Array:
         return np.arange(self.code.shape[1]) // self.simultaneous
 
     def _phasors(self, parameters: Array) -> tuple[Array, Array, Array]:
@@ -129,7 +129,7 @@ class Response:
         turning = np.broadcast_to(step, (*doppler.shape, self.n_instants)).cumprod(axis=-1)
         turning *= step.conj()
         if self.simultaneous > 1:
-            turning = turning[..., self._instants]
+            turning = turning[..., self.instants]
         return *self.geometry.steering(parameters[..., :-1, :]), turning
 
 
@@ -152,5 +152,5 @@ def whiten(factor: Array, whitener: Array | None) -> Array:
     return factor if whitener is None else factor @ whitener
 
 
-def _phase_slope(positions: Array) -> Array:
+def phase_slope(positions: Array) -> Array:
     return -2j * np.pi * (positions - positions.mean())

@@ -11,16 +11,14 @@ from exp_radar.estimation.base import BatchEstimator, Estimate
 from exp_radar.estimators.ml.greedy import Greedy
 from exp_radar.estimators.ml.refine import (
     FINE,
-    ROUGH,
     Fit,
     least_squares_problem,
     refine,
     total_energy,
 )
-from exp_radar.estimators.ml.search import Search, grid_sizes
-from exp_radar.estimators.polyphase import Polyphase
+from exp_radar.estimators.ml.search import grid_sizes
 from exp_radar.frontend.observation import Observation
-from exp_radar.model.geometry import DOD, sines_of
+from exp_radar.model.geometry import DOD
 from exp_radar.model.radar import Radar
 from exp_radar.model.response import Response
 
@@ -35,10 +33,9 @@ class MaximumLikelihood(BatchEstimator):
     angles and Doppler. Under orthogonal waveforms y_l is pulse l's channels (tx × rx), and θ the
     angles alone. Source: Stoica and Nehorai, "MUSIC, maximum likelihood, and Cramer-Rao bound".
 
-    Targets are added one at a time by an FFT search of the residual, with `oversampling` grid
-    points per peak width, and all are refined together after each. Where the final residual
-    still holds a peak, targets are dropped and sought again, and then `polyphase` is tried as a
-    start.
+    Targets are added one at a time by a search of the residual, with `oversampling` grid points
+    per peak width, and all are refined together after each. A trial in which that may have ended
+    in a local minimum is searched further; `greedy.py` says how.
     """
 
     needs_pulses = True
@@ -67,34 +64,19 @@ class MaximumLikelihood(BatchEstimator):
     def cost_by_iteration(self, observation: Observation, n_targets: int) -> Array | None:
         """Of the fit that gave the answer, whose steps `iterations` counts."""
         response, samples, _ = least_squares_problem(observation[None])
-        fit = self._fit(observation[None], response, samples, n_targets)
+        fit = self._fit(response, samples, n_targets)
         counts = range(fit.iterations[0] + 1)
         costs = [refine(response, samples, fit.start, FINE, count).cost for count in counts]
         return np.concatenate(costs) / total_energy(samples)
 
-    def _fit(
-        self, observations: Observation, response: Response, samples: Array, n_targets: int
-    ) -> Fit:
-        radar, geometry = observations.radar, observations.radar.directions
-        greedy = Greedy(response, Search(response, self.oversampling), self.max_iterations)
-        fit = None
-        for _ in range(n_targets - 1):
-            fit = greedy.add(samples, fit, ROUGH)
-        fit = greedy.add(samples, fit)
-        stuck = greedy.repair(samples, fit) if n_targets > 1 else np.empty(0, dtype=int)
-        can_fold = observations.has_pulses and not radar.is_planar
-        if stuck.size and can_fold and not Polyphase().skip_reason(radar, n_targets):
-            other = Polyphase().estimate_batch(observations[stuck], n_targets)
-            angles_deg = np.stack([getattr(other, name) for name in geometry.angles], axis=1)
-            sines = sines_of(geometry.angles, np.nan_to_num(angles_deg))
-            start = np.concatenate([sines, np.asarray(other.doppler)[:, None]], axis=1)
-            fit.put(stuck, greedy.improve(samples[stuck], fit.take(stuck), start))
-        return fit
+    def _fit(self, response: Response, samples: Array, n_targets: int) -> Fit:
+        greedy = Greedy.of(response, self.oversampling, self.max_iterations)
+        return greedy.best_fit(samples, n_targets)
 
     def _solve(self, observations: Observation, n_targets: int) -> Estimate:
         radar = observations.radar
         response, samples, pulses_per_instant = least_squares_problem(observations)
-        fit = self._fit(observations, response, samples, n_targets)
+        fit = self._fit(response, samples, n_targets)
         return Estimate.of_sines(
             radar.directions,
             fit.parameters[:, :-1],

@@ -1,19 +1,32 @@
-"""Reach the global least-squares fit by adding, dropping and seeking targets."""
+"""Reach the global least-squares fit, with as much search as each trial needs.
 
+1. Targets are added one at a time at the residual's highest peak. A plain scene ends here.
+2. Where that may have gone astray, single targets are exchanged until none lowers the cost.
+3. Where another minimum is then nearly as low, the fit is built again by ever wider beam searches.
+"""
+
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import gammainccinv
 
-from exp_radar.arrays import Array, cache_sized_slices, power
+from exp_radar.arrays import Array
+from exp_radar.estimators.ml.doubt import Doubt
+from exp_radar.estimators.ml.pool import Pool
 from exp_radar.estimators.ml.refine import FINE, ROUGH, Fit, refine, total_energy
 from exp_radar.estimators.ml.search import Search
-from exp_radar.model.geometry import RX
 from exp_radar.model.response import Response
 
 _RIVAL_STEPS = 3
-_REPAIR_ROUNDS = 3
-_NEEDLESS_REPAIRS = 0.01  # share of well-fitted trials whose noise looks like a missed target
+_MOST_EXCHANGES = 6
+_PEAKS = 5
+#: The width of each beam search, and the lead over the runner-up that spares a trial that search.
+_BEAMS = (4, 30.0), (16, 6.0), (48, 2.0)
+#: A beam search is left out if its width × samples × K³ is above this.
+_MOST_WORK = 2**20
+#: A residual below this share of the energy is rounding.
+_ROUNDING = 1e-20
+_POOL_BYTES = 2**24
 
 
 @dataclass(frozen=True)
@@ -33,100 +46,112 @@ class Greedy:
 
     def best_fit(self, samples: Array, n_targets: int) -> Fit:
         """The fit of `n_targets` targets that leaves the least residual."""
-        fit = None
-        for _ in range(n_targets - 1):
-            fit = self.add(samples, fit, ROUGH)
-        return self.grow(samples, fit)
+        fit, rivals = self._nothing(samples), []
+        for count in range(1, n_targets + 1):
+            fit, peaks = self._add(samples, fit, FINE if count == n_targets else ROUGH)
+            rivals.append(peaks)
+        for trials in self._doubtful(samples, fit, np.dstack(rivals)):
+            some = fit.take(trials)
+            self._rebuild(samples[trials], some, self._exchange(samples[trials], some))
+            fit.put(trials, some)
+        return fit
 
     def grow(self, samples: Array, fit: Fit | None) -> Fit:
-        """The best fit of one target more than `fit` has; None has no targets."""
-        grown = self.add(samples, fit)
-        if fit is not None:
-            self.repair(samples, grown)
+        """One target more than `fit` has, where None has none: `best_fit` less its beam searches.
+
+        While targets are missing, or the new one is noise, many minima are nearly as low as the
+        best, and those searches would run in every trial.
+        """
+        grown, rivals = self._add(samples, fit, FINE)
+        for trials in self._doubtful(samples, grown, rivals):
+            some = grown.take(trials)
+            self._exchange(samples[trials], some)
+            grown.put(trials, some)
         return grown
 
     def add(self, samples: Array, fit: Fit | None, precision: float = FINE) -> Fit:
         """One more target, at the residual's highest peak; then all are refined together."""
-        residual = self._residual(samples, fit)
+        return self._add(samples, fit, precision)[0]
+
+    def _add(self, samples: Array, fit: Fit | None, precision: float) -> tuple[Fit, Array]:
+        """And the peaks (trial, sine + 1, peak) that were nearly the highest, or NaN."""
+        residual = samples if fit is None else fit.residual(self.response, samples)
         peaks, shares = self.search.candidates(residual)
         # Rival peaks are compared off the grid: an alias can be within 1 dB of the target.
-        rivals = np.isfinite(shares) & np.isfinite(shares[:, 1:2]).any(axis=1, keepdims=True)
+        are_rivals = np.isfinite(shares) & np.isfinite(shares[:, 1:2])
+        starts, owners = peaks[are_rivals][..., None], are_rivals.nonzero()[0]
+        singles = refine(self.response, residual, starts, ROUGH, _RIVAL_STEPS, owners=owners)
         costs = np.full(shares.shape, np.inf)
-        if rivals.any():
-            repeated, starts = residual[rivals.nonzero()[0]], peaks[rivals][..., None]
-            singles = refine(self.response, repeated, starts, ROUGH, _RIVAL_STEPS)
-            costs[rivals], peaks[rivals] = singles.cost, singles.parameters[..., 0]
+        costs[are_rivals], peaks[are_rivals] = singles.cost, singles.parameters[..., 0]
         best = peaks[np.arange(len(peaks)), costs.argmin(axis=1)]
-        return self._extend(samples, fit, best, precision)
+        start = best[..., None] if fit is None else np.dstack([fit.parameters, best])
+        grown = refine(self.response, samples, start, precision, self.max_iterations)
+        return grown, np.where(are_rivals[..., None], peaks, np.nan).mT
 
-    def repair(self, samples: Array, fit: Fit) -> Array:
-        """Leave, in place, the local minima that adding targets one at a time can end in.
+    def _doubtful(self, samples: Array, fit: Fit, rivals: Array) -> Iterator[Array]:
+        """The trials that need more search, so few at a time that their pools stay small."""
+        is_doubtful = Doubt(self.response, self.search).about(samples, fit, rivals)
+        trials = np.flatnonzero(is_doubtful & ~_is_exact(samples, fit))
+        pool_size = max([fit.n_targets, *(width for width, _ in self._beams(fit.n_targets))])
+        step = max(1, _POOL_BYTES // (pool_size * max(samples[:1].nbytes, 2**13)))
+        return (trials[first : first + step] for first in range(0, len(trials), step))
 
-        Where the residual still holds a peak, each target is dropped and sought again, and then
-        the two about whose DOAs most is left over: two can hold each other in place.
-        Returns the trials in which that ended with a peak still there.
-        """
-        # In noise a cell's energy is a sum of exponential variables, one for each snapshot.
-        level = gammainccinv(self.response.n_snapshots, _NEEDLESS_REPAIRS / self.search.n_cells)
-        noise_peak = min(level / self.response.n_samples, 0.25)
-        trials = np.flatnonzero(fit.cost > 1e-20 * total_energy(samples))
-        stuck = np.zeros(len(samples), dtype=bool)
-        for _ in range(_REPAIR_ROUNDS):
-            stuck[trials] = False
-            if trials.size:
-                residual = self._residual(samples[trials], fit.take(trials))
-                trials = trials[self.search.candidates(residual)[1][:, 0] > noise_peak]
+    def _exchange(self, samples: Array, fit: Fit) -> Array:
+        """Improve `fit` in place. Returns the cost of the next best minimum that was seen."""
+        trials, runner_up = np.arange(len(samples)), np.full(len(samples), np.inf)
+        for _ in range(_MOST_EXCHANGES):
+            pool = Pool(self.response, samples, trials, fit.take(trials))
+            trials = self._adopt(pool.exchanged(self.search.finer, _PEAKS, 2), fit, runner_up)
             if not trials.size:
                 break
-            stuck[trials] = True
-            before = fit.cost[trials]
-            for part in cache_sized_slices(len(trials), samples[0].nbytes):
-                fit.put(
-                    trials[part], self._repair_once(samples[trials[part]], fit.take(trials[part]))
-                )
-            trials = trials[fit.cost[trials] < before]
-        return np.flatnonzero(stuck)
+        return runner_up
 
-    def improve(self, samples: Array, fit: Fit, start: Array) -> Fit:
-        """`fit`, except in the trials where `start` leads to a better one."""
-        again = refine(self.response, samples, start, FINE, self.max_iterations)
-        better = again.cost < fit.cost * (1 - 1e-6)
-        fit.put(better, again.take(better))
-        return fit
+    def _rebuild(self, samples: Array, fit: Fit, runner_up: Array) -> None:
+        """Improve `fit` in place, from no target up, keeping the best few fits of each size.
 
-    def _repair_once(self, samples: Array, fit: Fit) -> Fit:
-        n_trials, _, n_targets = fit.gains.shape
-        rotation = np.tile(np.roll(np.arange(n_targets), 1), (n_trials, 1))
-        for _ in range(n_targets):
-            fit = self._replace_last(samples, fit.reordered(rotation), 1)
-        # Look beside each beam too: the fit has absorbed most of what lies within it.
-        geometry, sines = self.response.geometry, fit.parameters[:, None, :-1]
-        widths = np.array([[axis.resolution] for axis in geometry.axes])
-        left_over, residual = np.zeros((n_trials, n_targets)), self._residual(samples, fit)
-        for offset in (-0.5, 0, 0.5):
-            receive = geometry.steering(sines + offset * widths)[RX]
-            left_over += power(receive.conj() @ residual).sum(axis=(1, 3))
-        return self._replace_last(samples, fit.reordered(left_over.argsort()), 2)
+        Targets can hold one another in a wrong place. One target too many frees them, and is then
+        dropped.
+        """
+        search, doubt = self.search.finer, Doubt(self.response, self.search)
+        trials = np.arange(len(samples))
+        for width, enough in self._beams(fit.n_targets):
+            trials = trials[~_is_exact(samples, fit)[trials]]
+            lead = doubt.lead(samples[trials], fit.take(trials), runner_up[trials])
+            trials = trials[lead < enough]
+            if not trials.size:
+                break
+            pool = Pool(self.response, samples, trials, self._nothing(samples[trials]))
+            pool = pool.grown(search, max(width, _PEAKS), width)
+            for _ in range(fit.n_targets):
+                pool = pool.grown(search, _PEAKS, width)
+            if (improved := self._adopt(pool.reduced(2), fit, runner_up)).size:
+                some = fit.take(improved)
+                runner_up[improved] = self._exchange(samples[improved], some)
+                fit.put(improved, some)
 
-    def _replace_last(self, samples: Array, fit: Fit, count: int) -> Fit:
-        """Seek the last `count` targets again from every rival peak, and keep what is better."""
-        kept, rest = fit.parameters[..., :-count], None
-        if kept.size:
-            rest = refine(self.response, samples, kept, ROUGH, self.max_iterations)
-        peaks, shares = self.search.candidates(self._residual(samples, rest))
-        rivals = np.isfinite(shares)
-        trials = rivals.nonzero()[0]
-        stems = None if rest is None else rest.take(trials)
-        branches = self._extend(samples[trials], stems, peaks[rivals], ROUGH)
-        for _ in range(count - 1):
-            branches = self.add(samples[trials], branches, ROUGH)
-        by_cost = np.lexsort((branches.cost, trials))
-        best = branches.parameters[by_cost[np.unique(trials[by_cost], return_index=True)[1]]]
-        return self.improve(samples, fit, best)
+    def _adopt(self, pool: Pool, fit: Fit, runner_up: Array) -> Array:
+        """Take over, in place, each trial's best of the pool if it is better; and note the second.
 
-    def _extend(self, samples: Array, fit: Fit | None, peak: Array, precision: float) -> Fit:
-        start = peak[..., None] if fit is None else np.dstack([fit.parameters, peak])
-        return refine(self.response, samples, start, precision, self.max_iterations)
+        Returns the trials that have improved and are not yet exact.
+        """
+        trials, firsts = np.unique(pool.owners, return_index=True)
+        seconds = np.delete(np.arange(len(pool.owners)), firsts)
+        runner_up[pool.owners[seconds]] = pool.fits.cost[seconds]
+        start = pool.fits.parameters[firsts]
+        again = refine(self.response, pool.samples, start, FINE, self.max_iterations, owners=trials)
+        # A tenth of a sample's noise is more than two descents to one minimum differ by.
+        is_better = again.cost < fit.cost[trials] * (1 - 0.1 / self.response.n_samples)
+        fit.put(trials[is_better], again.take(is_better))
+        return trials[is_better & ~_is_exact(pool.samples, fit)[trials]]
 
-    def _residual(self, samples: Array, fit: Fit | None) -> Array:
-        return samples if fit is None else fit.residual(self.response, samples)
+    def _beams(self, n_targets: int) -> list[tuple[int, float]]:
+        work = self.response.n_samples * n_targets**3
+        return [(width, enough) for width, enough in _BEAMS if width * work <= _MOST_WORK]
+
+    def _nothing(self, samples: Array) -> Fit:
+        no_targets = np.empty((len(samples), len(self.response.axes), 0))
+        return refine(self.response, samples, no_targets, FINE, 0)
+
+
+def _is_exact(samples: Array, fit: Fit) -> Array:
+    return fit.cost <= _ROUNDING * total_energy(samples)

@@ -15,14 +15,14 @@ from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
-from exp_radar.arrays import Array, adjoint, energy
+from exp_radar.arrays import Array, adjoint, energy, read_only
 from exp_radar.frontend.observation import Observation
-from exp_radar.model.response import Response, correlate, gram, superpose
-from exp_radar.numerics.subspace import solve_gram
+from exp_radar.model.geometry import RX, TX
+from exp_radar.model.response import Response, phase_slope, superpose
+from exp_radar.numerics.descent import Model, descend, split
 
 #: Step lengths, in standard deviations, at which a fit ends.
 ROUGH, FINE = 1.0, 3e-3
-_SHORTEST_STEP = 1e-11
 
 
 @dataclass(frozen=True)
@@ -39,6 +39,10 @@ class Fit:
     converged: Array
     start: Array
 
+    @property
+    def n_targets(self) -> int:
+        return self.parameters.shape[-1]
+
     def take(self, trials: Array) -> "Fit":
         return Fit(*(getattr(self, field.name)[trials] for field in fields(self)))
 
@@ -46,13 +50,9 @@ class Fit:
         for field in fields(self):
             getattr(self, field.name)[trials] = getattr(other, field.name)
 
-    def reordered(self, order: Array) -> "Fit":
-        """With each trial's targets in the given order (trial, K)."""
-        parameters = np.take_along_axis(self.parameters, order[:, None], axis=-1)
-        gains = np.take_along_axis(self.gains, order[:, None], axis=-1)
-        return replace(self, parameters=parameters, gains=gains)
-
     def residual(self, response: Response, samples: Array) -> Array:
+        if not self.n_targets:
+            return samples
         return samples - superpose(*response.factors(self.parameters[:, None]), self.gains)
 
 
@@ -90,66 +90,60 @@ def refine(
     precision: float,
     max_iterations: int,
     doppler_only: bool = False,
+    owners: Array | None = None,
 ) -> Fit:
     """The least-squares fit nearest `start`, over all parameters or `doppler_only`.
 
     It ends when the next step is shorter than `precision` standard deviations, as the residual
-    measures them.
+    measures them. Where trials have several starts, `owners` gives the trial of each.
     """
-    n_trials, n_rows, n_targets = start.shape
-    movable = np.repeat([*[not doppler_only] * (n_rows - 1), True], n_targets)
-    axes = response.axes
-    bounds = np.repeat([np.inf if axis.periodic else axis.limit for axis in axes], n_targets)
-    parameters = start.copy()
-    gains, cost, slope, curvature = _linearise(response, samples, parameters)
-    damping = np.full(n_trials, 1e-6)
-    iterations = np.zeros(n_trials, dtype=np.int64)
-    active = np.arange(n_trials)
-    identity = np.eye(n_rows * n_targets)
-    for _ in range(max_iterations + 1):
-        flat = parameters[active].reshape(len(active), -1)
-        free = (np.abs(flat) < bounds) | (flat * slope[active] < 0)
-        free &= movable
-        system = curvature[active] * (free[:, :, None] & free[:, None, :])
-        downhill = slope[active] * free
-        damped = system * (1 + damping[active, None, None] * identity)
-        step = solve_gram(damped, downhill[..., None])[..., 0]
-        moving = np.vecdot(step, downhill) > precision**2 * cost[active] / response.n_samples
-        moving &= np.abs(step).max(axis=-1) > _SHORTEST_STEP
-        active = active[moving]
-        if not active.size or iterations[active[0]] == max_iterations:
-            break
-        moved = (flat + step)[moving].reshape(-1, n_rows, n_targets)
-        moved = np.stack([axis.confine(moved[:, i]) for i, axis in enumerate(axes)], axis=1)
-        proposal = _linearise(response, samples[active], moved)
-        better = proposal[1] < cost[active]
-        state = parameters, gains, cost, slope, curvature
-        for kept, proposed in zip(state, (moved, *proposal), strict=True):
-            kept[active[better]] = proposed[better]
-        damping[active] = np.where(better, damping[active] / 5, damping[active] * 10 + 1e-3)
-        iterations[active] += 1
-    converged = ~np.isin(np.arange(n_trials), active)
-    return Fit(parameters, gains, cost, iterations, converged, start.copy())
+    n_fits, n_rows, n_targets = start.shape
+    n_trials, n_snapshots, n_rx, n_pulses = samples.shape
+    fit = Fit(
+        parameters=np.array(start, dtype=float, order="C"),
+        gains=np.zeros((n_fits, n_snapshots, n_targets), dtype=complex),
+        cost=np.empty(n_fits),
+        iterations=np.empty(n_fits, dtype=np.int64),
+        converged=np.empty(n_fits, dtype=bool),
+        start=start.copy(),
+    )
+    rows = np.ascontiguousarray(samples, complex).reshape(n_trials, n_snapshots * n_rx, n_pulses)
+    descend(
+        _model_of(response),
+        read_only(rows),
+        np.arange(n_fits) if owners is None else np.array(owners, dtype=np.int64),
+        n_rows - 1 if doppler_only else 0,
+        precision**2 / response.n_samples,
+        max_iterations,
+        fit.parameters,
+        fit.gains,
+        fit.cost,
+        fit.iterations,
+        fit.converged,
+    )
+    return fit
 
 
-def _linearise(
-    response: Response, samples: Array, parameters: Array
-) -> tuple[Array, Array, Array, Array]:
-    """Gains, cost, and the Gauss-Newton equations' right side and matrix."""
-    n_rows, k = parameters.shape[-2:]
-    n_snapshots = samples.shape[1]
-    receive, slow = response.factors_with_slopes(parameters)
-    products = response.by_parameter(response.by_parameter(gram(receive, slow), -1), -2)
-    receive, slow = receive[:, None], slow[:, None]
-    targets = receive[..., :k, :], slow[..., :k, :]
-    right = np.concatenate([correlate(*targets, samples).mT, products[:, :k, k:]], axis=-1)
-    solved = solve_gram(products[:, :k, :k], right)
-    gains, absorbed = solved[..., :n_snapshots].mT, solved[..., n_snapshots:]
-    residual = superpose(*targets, -gains)
-    residual += samples
-    weights = np.tile(gains, n_rows)
-    with_residual = response.by_parameter(correlate(receive, slow, residual), -1)[..., k:]
-    slope = (weights.conj() * with_residual).real.sum(axis=1)
-    projected = products[:, k:, k:] - adjoint(products[:, :k, k:]) @ absorbed
-    curvature = (projected * (adjoint(weights) @ weights)).real
-    return gains, total_energy(residual), slope, curvature
+def _model_of(response: Response) -> Model:
+    """The response as plain arrays."""
+    geometry, axes = response.geometry, response.axes
+    levers: tuple[list[Array], list[Array]] = [], []
+    terms = []
+    for sine, side, positions in geometry.levers:
+        levers[side].append(phase_slope(positions))
+        block = len(levers[side])
+        terms.append((sine, 0, block) if side == TX else (sine, block, 0))
+    terms.append((len(axes) - 1, 0, len(levers[TX]) + 1))
+    nothing = response.code[:0]
+    return Model(
+        *geometry.positions,
+        tx_levers=np.array(levers[TX]),
+        rx_levers=np.array(levers[RX]),
+        terms=np.array(terms),
+        code=split(response.code),
+        simultaneous=response.simultaneous,
+        probes=split(adjoint(response.unmixer) if response.notched else nothing),
+        corrections=split(-response.code if response.notched else nothing),
+        limits=np.array([axis.limit for axis in axes], dtype=float),
+        periodic=np.array([axis.periodic for axis in axes]),
+    )

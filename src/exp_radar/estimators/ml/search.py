@@ -3,20 +3,24 @@
 It maximises Σ_l |rᴴ·y_l|² / ‖r‖² over the responses r on a grid, for snapshots y_l.
 """
 
+from functools import cached_property
 from math import prod
 
 import numpy as np
 from scipy import fft
 
-from exp_radar.arrays import Array, cache_sized_slices, power
+from exp_radar.arrays import Array, cache_sized_slices
 from exp_radar.estimation.beams import BeamGrid
 from exp_radar.estimators.ml.refine import total_energy
 from exp_radar.model.response import Response
-from exp_radar.numerics.peaks import highest_peaks
+from exp_radar.numerics.scan import scan
 
 # A peak between grid points loses less than this to one on a grid point.
 _GRID_LOSS = 0.5
 _MAX_CANDIDATES = 12
+# Up to this many values, one product with a bank of Doppler filters is faster than FFTs.
+_LARGEST_BANK = 2**17
+_LARGEST_FINER_GRID = 2**17
 
 
 def grid_sizes(response: Response, oversampling: int) -> tuple[int, ...]:
@@ -32,65 +36,95 @@ class Search:
     """Single precision serves, since the grid only supplies starting points."""
 
     def __init__(self, response: Response, oversampling: int) -> None:
-        self._response = response
+        self._response, self._oversampling = response, oversampling
         *axes, doppler = response.axes
         grids = [
             np.linspace(-axis.limit, axis.limit, size, endpoint=not axis.periodic)
             for axis, size in zip(axes, grid_sizes(response, oversampling), strict=False)
         ]
-        self._grid = grid = BeamGrid(response.geometry, grids)
+        grid = BeamGrid(response.geometry, grids)
         self._fft_size = fft.next_fast_len(oversampling * response.n_instants)
         edge = int(np.ceil(doppler.limit * self._fft_size - 1e-9))
         self._bins = (
             np.arange(self._fft_size) - edge if doppler.periodic else np.arange(-edge, edge + 1)
         )
-        self._dopplers = doppler.confine(self._bins / self._fft_size)
+        # The scan's grid is (Doppler, sine, sine), the last of one point if there is one sine.
+        grids = [self._bins / self._fft_size, *grids, np.zeros(1)][:3]
+        self._shape = len(grids[0]), len(grids[1]), len(grids[2])
+        self._periodic = np.array([axis.periodic for axis in (doppler, *axes, doppler)][:3])
+        self._origin = np.array([points[0] for points in grids])
+        self._pitch = np.array([np.ptp(points) / max(len(points) - 1, 1) for points in grids])
+        self.n_cells = prod(self._shape)
+
         # ‖aᵀW‖², without forming aᵀW for every cell.
         code_products = response.code @ response.code.conj().T
         squares = np.vecdot(grid.tx_steering, grid.tx_steering @ code_products).real[..., None]
         scale = np.sqrt(np.maximum(squares, 1e-12 * squares.max()) * len(response.rx))
         weights = grid.tx_steering.conj() / scale * grid.is_visible[:, None, None]
-        self._tx_weights = weights.reshape(-1, len(response.tx)).astype(np.complex64)
-        self._rx_weights = grid.rx_steering.conj().mT.astype(np.complex64)
-        self._decoder = response.code.conj().astype(np.complex64)[:, None]
-        self.n_cells = prod(grid.shape) * len(self._bins)
+        self._tx_weights = _single(weights.reshape(-1, len(response.tx)))
+        self._rx_weights = _single(grid.rx_steering.conj().mT)
+        self._decoder = _single(response.code.conj())
+        self._bank = None
+        if len(self._bins) * response.code.size <= _LARGEST_BANK:
+            turning = np.exp(-2j * np.pi * np.outer(grids[0], response.instants))
+            self._bank = _single(np.vstack(turning[:, None] * response.code.conj()))
 
-    def candidates(self, samples: Array) -> tuple[Array, Array]:
-        """Peaks that may be the highest: parameters (trial, peak, sine + 1) and shares of energy.
+    @cached_property
+    def finer(self) -> "Search":
+        """With twice the points along each axis, if that grid is still small."""
+        if self.n_cells * 2 ** len(self._response.axes) > _LARGEST_FINER_GRID:
+            return self
+        return Search(self._response, 2 * self._oversampling)
 
-        There is one per Doppler lobe, because a code's near-ambiguities all lie in Doppler.
-        Peaks too low to be the highest have a share of −inf.
+    def candidates(
+        self,
+        samples: Array,
+        count: int = _MAX_CANDIDATES,
+        depth: float = _GRID_LOSS,
+        least_share: Array | float = 0.0,
+    ) -> tuple[Array, Array]:
+        """The `count` highest peaks: parameters (trial, peak, sine + 1) and shares of the energy.
+
+        A peak below `depth` times the highest, or below `least_share`, has a share of −inf.
+        By default that leaves those that may be the highest off the grid.
         """
-        scale = 1 / np.sqrt(np.maximum(total_energy(samples), 1e-300))
         n_trials, n_snapshots, n_rx, _ = samples.shape
-        cells = np.empty((n_trials, len(self._bins)), dtype=np.intp)
-        profile = np.empty(cells.shape, dtype=np.float32)
-        per_receiver = len(self._tx_weights) * len(self._bins), len(self._decoder) * self._fft_size
-        snapshot_bytes = 8 * max(self.n_cells, n_rx * max(per_receiver))
-        for trials in cache_sized_slices(n_trials, n_snapshots * snapshot_bytes):
-            scaled = (samples[trials] * scale[trials, None, None, None]).astype(np.complex64)
-            first, *others = cache_sized_slices(n_snapshots, snapshot_bytes)
-            shares = self._shares(scaled[:, first])
-            for snapshots in others:
-                shares += self._shares(scaled[:, snapshots])
-            cells[trials], profile[trials] = shares.argmax(axis=-1), shares.max(axis=-1)
-        bins, shares = highest_peaks(profile, [self._response.axes[-1].periodic], _MAX_CANDIDATES)
-        shares[shares < _GRID_LOSS * shares[:, :1]] = -np.inf
-        sines = self._grid.sines(np.take_along_axis(cells, bins, axis=1))
-        return np.concatenate([sines, self._dopplers[bins, None]], axis=-1), shares
+        scale = 1 / np.sqrt(np.maximum(total_energy(samples), 1e-300))
+        floors = np.broadcast_to(least_share, n_trials).astype(float)
+        places, shares = np.zeros((n_trials, count, 3)), np.full((n_trials, count), -np.inf)
+        n_filters = len(self._bins) if self._bank is not None else self._fft_size
+        for trials in cache_sized_slices(
+            n_trials, 8 * n_snapshots * n_filters * len(self._decoder) * n_rx
+        ):
+            spectra = self._spectra(_single(samples[trials] * scale[trials, None, None, None]))
+            scan(
+                spectra,
+                self._tx_weights,
+                self._rx_weights,
+                self._shape,
+                self._periodic,
+                depth,
+                floors[trials],
+                places[trials],
+                shares[trials],
+            )
+        doppler, *sines = np.moveaxis(self._origin + places * self._pitch, -1, 0)
+        rows = *sines[: len(self._response.axes) - 1], doppler
+        confined = [axis.confine(row) for axis, row in zip(self._response.axes, rows, strict=True)]
+        return np.stack(confined, axis=-1), shares
 
-    def _shares(self, samples: Array) -> Array:
-        """(trial, Doppler, direction), summed over the snapshots."""
-        n_trials, n_snapshots, n_rx, n_pulses = samples.shape
-        n_rows, n_bins, n_shared = n_trials * n_snapshots, len(self._bins), self._grid.shape[0]
-        decoded = samples.reshape(n_rows, 1, n_rx, n_pulses) * self._decoder
+    def _spectra(self, samples: Array) -> Array:
+        """Each transmitter's echo at each Doppler: (trial, snapshot, Doppler, tx, rx)."""
+        n_trials, n_snapshots, n_rx, _ = samples.shape
+        if self._bank is not None:
+            return (self._bank @ samples.mT).reshape(
+                n_trials, n_snapshots, len(self._bins), -1, n_rx
+            )
+        decoded = samples[:, :, None] * self._decoder[:, None]
         if (simultaneous := self._response.simultaneous) > 1:
-            decoded = decoded.reshape(*decoded.shape[:3], -1, simultaneous).sum(axis=-1)
-        spectra = fft.fft(decoded, self._fft_size)[..., self._bins]
-        beams = self._tx_weights @ spectra.reshape(n_rows, len(self._decoder), -1)
-        beams = beams.reshape(n_trials, n_snapshots, n_shared, -1, n_rx, n_bins)
-        beams = beams.transpose(0, 2, 1, 5, 3, 4).reshape(n_trials, n_shared, -1, n_rx)
-        shares = power(beams @ self._rx_weights)
-        shares = shares.reshape(n_trials, n_shared, n_snapshots, n_bins, -1)
-        shares = shares.sum(axis=2) if n_snapshots > 1 else shares[:, :, 0]
-        return shares.swapaxes(1, 2).reshape(n_trials, n_bins, -1)
+            decoded = decoded.reshape(*decoded.shape[:4], -1, simultaneous).sum(axis=-1)
+        return _single(np.moveaxis(fft.fft(decoded, self._fft_size)[..., self._bins], -1, 2))
+
+
+def _single(values: Array) -> Array:
+    return np.ascontiguousarray(values, dtype=np.complex64)

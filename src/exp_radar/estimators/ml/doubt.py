@@ -1,0 +1,96 @@
+"""Whether a fit may be a local minimum, judged without the truth."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import gammainccinv
+
+from exp_radar.arrays import Array, power
+from exp_radar.estimators.ml.pool import distances
+from exp_radar.estimators.ml.refine import Fit
+from exp_radar.estimators.ml.search import Search
+from exp_radar.model.response import Response, gram, superpose
+from exp_radar.numerics.subspace import solve_gram
+
+#: The chance that noise exceeds what is here called a noise peak.
+_NOISE_PEAK_CHANCE = 0.01
+#: A target is faint if it explains less than this many noise peaks.
+_FAINT = 2
+#: A peak left over is harmless below this share of the weakest target, as array errors leave it.
+_HARMLESS = 0.02
+#: A peak within this many peak widths of a target is that target's.
+_OWN_PEAK = 0.5
+#: A residual that would hold fewer noise peaks than this can hide a misfit among them.
+_FEW_SAMPLES = 20
+
+
+@dataclass(frozen=True)
+class Doubt:
+    response: Response
+    search: Search
+
+    def about(self, samples: Array, fit: Fit, rivals: Array) -> Array:
+        """Whether, in each trial, adding targets one at a time may have gone astray.
+
+        `rivals` (trial, sine + 1, peak) are the peaks that were nearly the highest on the way, and
+        NaN for none. In a plain scene each has become a target, every target stands clear of the
+        noise and of the edges of the search, and the residual holds no peak.
+        """
+        response = self.response
+        receive, slow = response.factors(fit.parameters)
+        weakest = _worth(gram(receive, slow), fit.gains).min(axis=1)
+        noise_peak = fit.cost / self._room(fit)
+        is_faint = weakest < _FAINT * noise_peak
+        strays = distances(response, rivals, fit.parameters).min(axis=-1) > _OWN_PEAK
+        is_doubtful = self._is_at_an_edge(fit) | self._is_code_short
+        if fit.n_targets == 1:  # which cannot be half of a pair, nor be kept from a higher peak
+            return is_doubtful | (strays.any(axis=1) & ~is_faint)
+
+        is_doubtful |= strays.any(axis=1) | is_faint
+        telling = np.maximum(noise_peak, _HARMLESS * weakest)
+        trials = np.flatnonzero(~is_doubtful & (fit.cost > telling))
+        fitted = superpose(receive[trials, None], slow[trials, None], fit.gains[trials])
+        least_share = telling[trials] / fit.cost[trials]
+        shares = self.search.candidates(samples[trials] - fitted, 1, 1.0, least_share)[1]
+        is_doubtful[trials] = np.isfinite(shares[:, 0])
+        return is_doubtful
+
+    def lead(self, samples: Array, fit: Fit, runner_up: Array) -> Array:
+        """How far each fit's cost lies below the `runner_up`'s, in peaks of its residual.
+
+        The global minimum stands out from the other minima, and a local one is one of many. The
+        lead is infinite where a residual of many samples shows that only noise is left.
+        """
+        noise_peak = fit.cost / self._room(fit)
+        residual = fit.residual(self.response, samples)
+        peak = fit.cost * self.search.candidates(residual, 1, 1.0)[1][:, 0]
+        lead = (runner_up - fit.cost) / np.maximum(peak, noise_peak)
+        if self._room(fit) < _FEW_SAMPLES:
+            return lead
+        return np.where(peak > noise_peak, lead, np.inf)
+
+    def _is_at_an_edge(self, fit: Fit) -> Array:
+        """The descent stops there, though the target may lie just inside the opposite edge."""
+        edges = [[a.limit if a.limit and not a.periodic else np.inf] for a in self.response.axes]
+        return np.asarray((np.abs(fit.parameters) >= edges).any(axis=(1, 2)))
+
+    @property
+    def _is_code_short(self) -> bool:
+        """A Doppler band of a peak or two trades against DOD, and has minima between grid points."""
+        doppler = self.response.axes[-1]
+        return 0 < doppler.limit < doppler.resolution and len(self.response.tx) > 1
+
+    def _room(self, fit: Fit) -> float:
+        """The energy of a residual of noise alone, over that of its highest peak."""
+        response = self.response
+        measured = sum(axis.limit > 0 for axis in response.axes)
+        freedom = response.n_samples - fit.n_targets * (response.n_snapshots + measured / 2)
+        # In noise a cell's energy is a sum of exponential variables, one for each snapshot.
+        level = gammainccinv(response.n_snapshots, _NOISE_PEAK_CHANCE / self.search.n_cells)
+        return float(max(freedom, 0.5) / level)
+
+
+def _worth(products: Array, gains: Array) -> Array:
+    """(trial, K): how far the cost would rise without each target, Σ_l |s_kl|² / (AᴴA)⁻¹_kk."""
+    inverse = solve_gram(products, np.eye(products.shape[-1]))
+    return power(gains).sum(axis=1) / np.abs(np.diagonal(inverse, axis1=1, axis2=2))

@@ -1,0 +1,123 @@
+"""Several fits of each trial at once, and the moves that lead from them to others."""
+
+from dataclasses import dataclass, replace
+from typing import TypeAlias
+
+import numpy as np
+
+from exp_radar.arrays import Array
+from exp_radar.estimators.ml.refine import ROUGH, Fit, refine
+from exp_radar.estimators.ml.search import Search
+from exp_radar.model.axis import Axis
+from exp_radar.model.response import Response
+
+#: Targets are tried at peaks down to this share of the highest.
+_PEAK_DEPTH = 0.1
+#: Each half of a split target moves this many peak widths.
+_SPLIT = 0.25
+#: Two fits are one if their targets lie within this many peak widths of each other.
+_SAME = 0.3
+#: Enough to tell where a start leads; the winner is refined to the end afterwards.
+_STEPS = 15
+_LEAST_MISSED = 3
+
+#: The trial of each start, and its parameters.
+_Starts: TypeAlias = tuple[Array, Array]
+
+
+@dataclass(frozen=True)
+class Pool:
+    """`fits` have the same number of targets. Each is of the trial of `samples` that `owners` names."""
+
+    response: Response
+    samples: Array
+    owners: Array
+    fits: Fit
+
+    @classmethod
+    def of(cls, response: Response, samples: Array, fit: Fit) -> "Pool":
+        return cls(response, samples, np.arange(len(samples)), fit)
+
+    def grown(self, search: Search, n_peaks: int, width: int) -> "Pool":
+        """The best `width` fits of one target more: at a peak of a residual, or by a split."""
+        return self._best_from([self._at_peaks(search, n_peaks), *self._splits()], width)
+
+    def exchanged(self, search: Search, n_peaks: int, width: int) -> "Pool":
+        """The best `width` fits that differ from these by one target.
+
+        The others stay where they are while it is sought, which finds its aliases. They close up
+        before one of them is split, and that is tried only for the targets that are missed least.
+        """
+        dropped = self._moved(self._without_each(), steps=0)
+        splits = self.reduced(_LEAST_MISSED)._splits()
+        return self._best_from([dropped._at_peaks(search, n_peaks), *splits], width)
+
+    def reduced(self, width: int) -> "Pool":
+        """The best `width` fits of one target fewer."""
+        return self._best_from(self._without_each(), width)
+
+    def best(self, width: int) -> "Pool":
+        """Each trial's `width` lowest costs among fits that differ, in the order of trial and cost."""
+        waiting, kept = np.lexsort((self.fits.cost, self.owners)), []
+        for _ in range(width):
+            _, firsts, groups = np.unique(self.owners[waiting], True, True)
+            kept.append(waiting[firsts])
+            parameters = self.fits.parameters[waiting]
+            gaps = distances(self.response, parameters, parameters[firsts][groups])
+            differs = (gaps > _SAME).all(axis=1) | (gaps > _SAME).all(axis=2)
+            waiting = waiting[differs.any(axis=1)]
+            if not waiting.size:
+                break
+        chosen = np.concatenate(kept)
+        chosen = chosen[np.argsort(self.owners[chosen], kind="stable")]
+        return replace(self, owners=self.owners[chosen], fits=self.fits.take(chosen))
+
+    def _at_peaks(self, search: Search, n_peaks: int) -> _Starts:
+        residuals = self.fits.residual(self.response, self.samples[self.owners])
+        peaks, shares = search.candidates(residuals, n_peaks, _PEAK_DEPTH)
+        parents, ranks = np.isfinite(shares).nonzero()
+        parameters = np.dstack([self.fits.parameters[parents], peaks[parents, ranks]])
+        return self.owners[parents], parameters
+
+    def _splits(self) -> list[_Starts]:
+        """One target fitted to a close pair leaves hardly any peak, so each is tried as a pair."""
+        targets = range(self.fits.n_targets)
+        return [(self.owners, _split(self.response, self.fits.parameters, k)) for k in targets]
+
+    def _without_each(self) -> list[_Starts]:
+        targets = range(self.fits.n_targets)
+        return [(self.owners, np.delete(self.fits.parameters, k, axis=-1)) for k in targets]
+
+    def _best_from(self, starts: list[_Starts], width: int) -> "Pool":
+        return self._moved(starts, _STEPS).best(width)
+
+    def _moved(self, starts: list[_Starts], steps: int) -> "Pool":
+        owners, parameters = (np.concatenate(column) for column in zip(*starts, strict=True))
+        fits = refine(self.response, self.samples, parameters, ROUGH, steps, owners=owners)
+        return replace(self, owners=owners, fits=fits)
+
+
+def distances(response: Response, these: Array, those: Array) -> Array:
+    """(fit, this target, that target) in peak widths, along the axis in which they differ most."""
+    largest = np.zeros((len(these), these.shape[-1], those.shape[-1]))
+    for row, axis in enumerate(response.axes):
+        gaps = these[:, row, :, None] - those[:, row, None, :]
+        gaps = axis.confine(gaps) if axis.periodic else gaps
+        largest = np.maximum(largest, np.abs(gaps) / _width(axis))
+    return largest
+
+
+def _split(response: Response, parameters: Array, target: int) -> Array:
+    """Any direction serves, since the descent turns the pair; this one follows no axis or diagonal."""
+    axes, k = response.axes, parameters.shape[-1]
+    direction = np.cos(2.4 * np.arange(1, len(axes) + 1) * (k + target))
+    direction *= [axis.limit > 0 for axis in axes]
+    offset = _SPLIT * direction / max(np.linalg.norm(direction), 1e-9) * [_width(a) for a in axes]
+    start = np.dstack([parameters, parameters[..., target] + offset])
+    start[..., target] -= offset
+    return np.stack([axis.confine(start[:, row]) for row, axis in enumerate(axes)], axis=1)
+
+
+def _width(axis: Axis) -> float:
+    """A short code's whole Doppler band can be narrower than one peak."""
+    return min(axis.resolution, 2 * axis.limit) or 1.0
