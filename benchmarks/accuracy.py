@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import unknown_noise
+from local_minima import local_minima
 from printing import show
 
 from exp_radar import Radar, run_study
@@ -212,7 +213,7 @@ def false_alarms() -> None:
 
 if __name__ == "__main__":
     parts = methods, bound, masked, crowded, random, doppler, disturbed, waveform, order
-    parts += false_alarms, *unknown_noise.SECTIONS
+    parts += false_alarms, local_minima, *unknown_noise.SECTIONS
     sections = {part.__name__: part for part in parts}
     for name in sys.argv[1:] or sections:
         sections[name]()

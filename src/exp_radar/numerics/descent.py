@@ -129,13 +129,13 @@ def _linearise(
             for n in range(n_rx):
                 product += receive[i, n].conjugate() * receive[j, n]
             receive_products[i, j], receive_products[j, i] = product, product.conjugate()
-    slow_products = _inner(slow, slow, np.bool_(True))
+    slow_products = _inner(slow, slow)
 
     # One system gives the gains, and how much of each slope the responses absorb.
     own = np.empty((k, k), np.complex128)
     solved = np.zeros((k, size + n_snapshots), np.complex128)
     cross = np.zeros((k, size), np.complex128)
-    decoded = _inner(slow[:k], samples, np.bool_(False))
+    decoded = _inner(slow[:k], samples)
     for i in range(k):
         for j in range(k):
             own[i, j] = receive_products[i, j] * slow_products[i, j]
@@ -167,7 +167,7 @@ def _linearise(
             gains[snapshot, i] = solved[i, size + snapshot]
             for j in range(k):
                 sources[i, j] += gains[snapshot, i].conjugate() * solved[j, size + snapshot]
-    decoded = _inner(slow, residual, np.bool_(False))
+    decoded = _inner(slow, residual)
     for i in range(k):
         for term in range(len(model.terms)):
             row, b, s = _rows(model.terms, term, k, i)
@@ -240,14 +240,14 @@ def _slow(model: Model, parameters: Array) -> Array:
             slow[n_coded + target, 0, q] = -slow[target, 1, q] * turning[2, q]
             slow[n_coded + target, 1, q] = slow[target, 0, q] * turning[2, q]
     if len(model.probes):
-        _add_rows(slow, _inner(model.probes, slow, np.bool_(False)).T.copy(), model.corrections)
+        _add_rows(slow, _inner(model.probes, slow).T.copy(), model.corrections)
     return slow
 
 
 @compiled(fastmath=_VECTORISED)
-def _inner(left: Array, right: Array, are_same: bool) -> Array:
+def _inner(left: Array, right: Array) -> Array:
     """conj(left[i]) · right[j], of split rows."""
-    products = np.empty((len(left), len(right)), np.complex128)
+    products, are_same = np.empty((len(left), len(right)), np.complex128), left is right
     for i in range(len(left)):
         for j in range(i + 1 if are_same else len(right)):
             real = imag = 0.0

@@ -76,7 +76,7 @@ class Doubt:
 
     @property
     def _is_code_short(self) -> bool:
-        """A Doppler band of a peak or two trades against DOD, and has minima between grid points."""
+        """Doppler in a band of under two peaks trades against DOD, with minima within a cell."""
         doppler = self.response.axes[-1]
         return 0 < doppler.limit < doppler.resolution and len(self.response.tx) > 1
 

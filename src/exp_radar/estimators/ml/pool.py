@@ -27,7 +27,7 @@ _Starts: TypeAlias = tuple[Array, Array]
 
 @dataclass(frozen=True)
 class Pool:
-    """`fits` have the same number of targets. Each is of the trial of `samples` that `owners` names."""
+    """`fits` have as many targets each, and `owners` names their trials in `samples`."""
 
     response: Response
     samples: Array
@@ -43,29 +43,29 @@ class Pool:
         return self._best_from([self._at_peaks(search, n_peaks), *self._splits()], width)
 
     def exchanged(self, search: Search, n_peaks: int, width: int) -> "Pool":
-        """The best `width` fits that differ from these by one target.
+        """The best `width` fits that differ from these by one target, or by the pairing of two.
 
-        The others stay where they are while it is sought, which finds its aliases. They close up
+        The others stay where they are while one is sought, which finds its aliases. They close up
         before one of them is split, and that is tried only for the targets that are missed least.
         """
         dropped = self._moved(self._without_each(), steps=0)
         splits = self.reduced(_LEAST_MISSED)._splits()
-        return self._best_from([dropped._at_peaks(search, n_peaks), *splits], width)
+        return self._best_from([dropped._at_peaks(search, n_peaks), *splits, *self._swaps()], width)
 
     def reduced(self, width: int) -> "Pool":
         """The best `width` fits of one target fewer."""
         return self._best_from(self._without_each(), width)
 
     def best(self, width: int) -> "Pool":
-        """Each trial's `width` lowest costs among fits that differ, in the order of trial and cost."""
+        """Each trial's `width` best among fits that differ, in the order of trial and cost."""
         waiting, kept = np.lexsort((self.fits.cost, self.owners)), []
         for _ in range(width):
             _, firsts, groups = np.unique(self.owners[waiting], True, True)
             kept.append(waiting[firsts])
             parameters = self.fits.parameters[waiting]
             gaps = distances(self.response, parameters, parameters[firsts][groups])
-            differs = (gaps > _SAME).all(axis=1) | (gaps > _SAME).all(axis=2)
-            waiting = waiting[differs.any(axis=1)]
+            farthest = np.maximum(gaps.min(axis=1), gaps.min(axis=2)).max(axis=1)
+            waiting = waiting[farthest > _SAME]
             if not waiting.size:
                 break
         chosen = np.concatenate(kept)
@@ -84,6 +84,20 @@ class Pool:
         targets = range(self.fits.n_targets)
         return [(self.owners, _split(self.response, self.fits.parameters, k)) for k in targets]
 
+    def _swaps(self) -> list[_Starts]:
+        """Two targets that one axis cannot tell apart can be wrongly paired along the others."""
+        rows = [row for row, axis in enumerate(self.response.axes) if axis.limit]
+        gaps = _gaps(self.response, self.fits.parameters, self.fits.parameters)[rows]
+        parents, first, second = np.triu((gaps < 1).any(axis=0), 1).nonzero()
+        each, swaps = np.arange(len(parents)), []
+        # With two parameters, swapping either gives the same fit.
+        for row in rows if len(rows) > 2 else rows[1:]:
+            start = self.fits.parameters[parents]
+            pair = start[each, row, first], start[each, row, second]
+            start[each, row, second], start[each, row, first] = pair
+            swaps.append((self.owners[parents], start))
+        return swaps
+
     def _without_each(self) -> list[_Starts]:
         targets = range(self.fits.n_targets)
         return [(self.owners, np.delete(self.fits.parameters, k, axis=-1)) for k in targets]
@@ -99,16 +113,19 @@ class Pool:
 
 def distances(response: Response, these: Array, those: Array) -> Array:
     """(fit, this target, that target) in peak widths, along the axis in which they differ most."""
-    largest = np.zeros((len(these), these.shape[-1], those.shape[-1]))
+    return _gaps(response, these, those).max(axis=0)
+
+
+def _gaps(response: Response, these: Array, those: Array) -> Array:
+    """The same along each axis, which comes first."""
+    gaps = these.swapaxes(0, 1)[..., None] - those.swapaxes(0, 1)[:, :, None]
     for row, axis in enumerate(response.axes):
-        gaps = these[:, row, :, None] - those[:, row, None, :]
-        gaps = axis.confine(gaps) if axis.periodic else gaps
-        largest = np.maximum(largest, np.abs(gaps) / _width(axis))
-    return largest
+        gaps[row] = (axis.confine(gaps[row]) if axis.periodic else gaps[row]) / _width(axis)
+    return np.abs(gaps)
 
 
 def _split(response: Response, parameters: Array, target: int) -> Array:
-    """Any direction serves, since the descent turns the pair; this one follows no axis or diagonal."""
+    """The descent turns the pair, so any direction serves that follows no axis or diagonal."""
     axes, k = response.axes, parameters.shape[-1]
     direction = np.cos(2.4 * np.arange(1, len(axes) + 1) * (k + target))
     direction *= [axis.limit > 0 for axis in axes]
