@@ -58,6 +58,8 @@ class Pool:
 
     def best(self, width: int) -> "Pool":
         """Each trial's `width` best among fits that differ, in the order of trial and cost."""
+        if not self.fits.n_targets:
+            return self
         waiting, kept = np.lexsort((self.fits.cost, self.owners)), []
         for _ in range(width):
             _, firsts, groups = np.unique(self.owners[waiting], True, True)
