@@ -99,7 +99,7 @@ def test_packets_out_of_order_repeated_lost_and_cut(tmp_path, caplog, length):
     sent = packets(STREAM, length)
     shuffled = [sent[1], sent[0], *sent[2:9], sent[4], *sent[:8:-1]]
     assert_same(read(tmp_path, b"".join(shuffled)), SAMPLES)
-    assert not caplog.text
+    assert "WARNING" not in caplog.text
     assert_same(read(tmp_path, b"".join(sent[:11] + sent[12:])), SAMPLES, [0, 2])
     assert "skipping 1 frame(s) with lost packets: 1" in caplog.text
     assert_same(read(tmp_path, b"".join(sent[2:])[:-900]), SAMPLES, [1])

@@ -82,10 +82,10 @@ def of_cell(response: Response, samples: Array, kept: list[Points], left: Array)
     doubt = _other_shifts(response, samples, beam)
     if not doubt and n_rx > 1:
         noise = (energy(samples) - power(beam).sum()) / (n_rx - 1)
-        in_beam = power(receive.conj() @ left).sum()
+        in_beam = _beyond_spread(receive.conj() @ left, kept)
         beams = [row for points in kept for row in response.factors(points.parameters)[0]]
         all_from_there = all(likeness(row, receive) > 0.9 for row in beams)
-        if all_from_there and in_beam - noise > max(0.6 * power(beam).sum(), 4 * noise):
+        if all_from_there and in_beam - noise > max(0.4 * power(beam).sum(), 4 * noise):
             doubt = Doubt(_CODE)
     if not doubt:
         return None
@@ -93,6 +93,16 @@ def of_cell(response: Response, samples: Array, kept: list[Points], left: Array)
     amplitude = np.sqrt(energy(part) / (n_rx * energy(response.code)))
     angles = _by_receivers(response, receive[:, None])[0]
     return Target(angles, part / amplitude, amplitude, doubts=(doubt,))
+
+
+def _beyond_spread(beam: Array, kept: list[Points]) -> float:
+    """The energy that the points would leave even if each spread over a few Doppler bins."""
+    shifts = np.exp(2j * np.pi * np.outer(np.arange(-3, 4), np.arange(len(beam))) / len(beam))
+    slow = [row for points in kept for row in points.response.factors(points.parameters)[1]]
+    if not slow:
+        return power(beam).sum()
+    basis = np.vstack([row * shifts for row in slow]).T
+    return power(beam - basis @ np.linalg.lstsq(basis, beam)[0]).sum()
 
 
 def _is_aliased(line: Line, single: Points, kept: Points, alias: Points) -> bool:
@@ -147,9 +157,9 @@ def _with_other_phases(line: Line, single: Points, kept: Points, doppler: float)
     of_tx = np.sqrt(power(channels).sum(axis=0))
     is_silent = of_tx**2 < (_SILENT + 2 * noise) * of_tx.max() ** 2
     unevenness = 1 - evenness(of_tx[~is_silent])
-    is_wrong_tx = by_receivers - noise < _ROUGH_FIT and (
-        by_one - by_receivers > (0.08 if len(kept) > 1 else 0.2)
-    )
+    # Transmitters may be as far out as the receivers show themselves to be.
+    tolerated = 0.08 if len(kept) > 1 or by_receivers - noise < 0.01 else 0.2
+    is_wrong_tx = by_receivers - noise < _ROUGH_FIT and by_one - by_receivers > tolerated
     if DOD in response.geometry.angles:
         # Reflectors can share a DOA. A pair then makes the transmitters' amplitudes unequal.
         can_tell = n_tx > 1.5 * len(kept)
