@@ -34,7 +34,7 @@ class Evidence(NamedTuple):
     background: float
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Peak:
     """`channels` (tx, rx) holds each channel's amplitude there."""
 
@@ -69,7 +69,9 @@ def detect(cube: Cube, ranging: Ranging, false_alarm: float) -> Detection:
     peaks = _peaks(cube, ranging, np.minimum(levels.local, levels.crowded))
     strongest = peaks[0].power if peaks else 0.0
     leakage = _leakage(peaks, cube) if ranging.is_transformed else []
-    peaks = [peak for peak in peaks if not any(peak is other for other in leakage)]
+    peaks = [peak for peak in peaks if peak not in leakage]
+    if ranging.n_samples is None:
+        peaks = _without_sidelobes(peaks, power_map)
 
     cells: dict[int, Evidence | None] = {}
     kept: list[Peak] = []
@@ -78,7 +80,7 @@ def detect(cube: Cube, ranging: Ranging, false_alarm: float) -> Detection:
         threshold = levels.local if peak.power > _SPURIOUS * strongest else levels.plain
         if peak.power > threshold[place]:
             background, is_plain = levels.neighbours[place], peak.power > levels.plain[place]
-        elif _is_in_a_crowd(peak, peaks, cube, ranging, levels.noise[peak.range_bin, 0]):
+        elif _is_in_a_crowd(peak, peaks[0].power, cube, ranging, levels.noise[peak.range_bin, 0]):
             background, is_plain = levels.noise[peak.range_bin, 0], True
         else:
             continue
@@ -142,7 +144,7 @@ def _leakage(peaks: list[Peak], cube: Cube) -> list[Peak]:
 
 
 def _is_in_a_crowd(
-    peak: Peak, peaks: list[Peak], cube: Cube, ranging: Ranging, noise: float
+    peak: Peak, strongest: float, cube: Cube, ranging: Ranging, noise: float
 ) -> bool:
     """Whether a peak that is no higher than its neighbours is a reflector among others, or else
     a ripple on clutter or on a stronger peak's skirt.
@@ -151,26 +153,46 @@ def _is_in_a_crowd(
     before = profile[max(peak.range_bin - reach, 0) : peak.range_bin + 1]
     after = profile[peak.range_bin : peak.range_bin + reach + 1]
     prominence = peak.power / max(before.min(), after.min(), noise)
-    if prominence < 1.25 or (ranging.n_samples is None and _may_be_sidelobe(peak, peaks)):
+    if prominence < 1.25:
         return False
-    level, unevenness = peak.power / peaks[0].power, 1 - evenness(peak.channels)
+    level, unevenness = peak.power / strongest, 1 - evenness(peak.channels)
     if level > _FAINT:
-        return unevenness < 1 - _EVEN or prominence > 30
+        return prominence > 30 or (unevenness < 1 - _EVEN and _is_one_return(peak, cube, ranging))
     # Half of each channel's noise changes its magnitude.
     n_channels = peak.channels.size
     by_noise = gammainccinv(n_channels / 2, 1e-2) / n_channels * noise / peak.power
     return level > _SPURIOUS and n_channels > 2 and unevenness < by_noise < 0.02
 
 
-def _may_be_sidelobe(peak: Peak, peaks: list[Peak]) -> bool:
-    """Of a stronger peak, had the range bins been made with no window and fourfold padding."""
-    for other in peaks:
-        distance = abs(peak.range_bin - other.range_bin)
-        if distance and other.column == peak.column:
-            is_low = peak.power < other.power * min((8 / (np.pi * distance)) ** 2, 0.1)
-            if is_low and likeness(peak.channels, other.channels) > _ALIKE:
-                return True
-    return False
+def _is_one_return(peak: Peak, cube: Cube, ranging: Ranging) -> bool:
+    """Whether it is one wave, sent and received, that fills the window's whole lobe."""
+    if np.linalg.norm(peak.channels, 2) ** 2 < 0.85 * power(peak.channels).sum():
+        return False
+    beside = [at for at in (peak.range_bin - 1, peak.range_bin + 1) if at < len(cube.samples)]
+    return not ranging.is_transformed or any(
+        likeness(cube.channels_at(at, peak.column), peak.channels) > _ALIKE for at in beside
+    )
+
+
+def _without_sidelobes(peaks: list[Peak], power_map: Array) -> list[Peak]:
+    """For range bins that were made elsewhere, with a window that is not known.
+
+    Only a padded FFT shows its sidelobes as peaks, and then a lobe is w ≥ 3 bins wide at half
+    power. With no window they reach about (w / πx)² of the peak, x bins from it.
+    """
+    kept = list(peaks)
+    for source in peaks:
+        profile = np.roll(power_map[:, source.column], -source.range_bin) < source.power / 2
+        width = profile.argmax() + profile[::-1].argmax()
+        if width < 3:
+            continue
+        for peak in [peak for peak in kept if peak.column == source.column]:
+            distance = abs(peak.range_bin - source.range_bin)
+            distance = max(min(distance, len(profile) - distance), 1)
+            ceiling = min(6 * (width / (np.pi * distance)) ** 2, 0.1) * source.power
+            if peak.power < ceiling and likeness(peak.channels, source.channels) > _ALIKE:
+                kept.remove(peak)
+    return kept
 
 
 def _shoulders(peak: Peak, cube: Cube, ranging: Ranging, threshold: Array) -> list[int]:

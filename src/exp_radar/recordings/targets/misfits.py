@@ -40,6 +40,10 @@ _CODE = (
     "the pulses from one direction do not follow the code, so that direction alone is listed; "
     "check code and radar.n_tx. Interference, or a target spread in Doppler, looks the same"
 )
+_NO_TARGET = (
+    "nearly all the power comes from one direction, yet fits no target: it is interference, or "
+    "else check code and radar.n_tx"
+)
 _TX_PHASES = (
     "the transmitters' phases fit no direction, so the receivers alone give the DOA; they need "
     "--calibration, or check their order, radar.tx_positions and code.offsets. Doppler aliasing "
@@ -93,6 +97,13 @@ def of_cell(response: Response, samples: Array, kept: list[Points], left: Array)
     amplitude = np.sqrt(energy(part) / (n_rx * energy(response.code)))
     angles = _by_receivers(response, receive[:, None])[0]
     return Target(angles, part / amplitude, amplitude, doubts=(doubt,))
+
+
+def of_empty_cell(samples: Array) -> tuple[Doubt, ...]:
+    """A wrong code can leave no target at all, though nearly all the power has one direction."""
+    n_rx, n_pulses = samples.shape
+    is_one_beam = np.linalg.norm(samples, 2) ** 2 > (1 - 0.1 * (n_rx - 1) / n_rx) * energy(samples)
+    return (Doubt(_NO_TARGET),) if n_rx > 2 and n_pulses >= 16 and is_one_beam else ()
 
 
 def _beyond_spread(beam: Array, kept: list[Points]) -> float:
@@ -163,8 +174,10 @@ def _with_other_phases(line: Line, single: Points, kept: Points, doppler: float)
     if DOD in response.geometry.angles:
         # Reflectors can share a DOA. A pair then makes the transmitters' amplitudes unequal.
         can_tell = n_tx > 1.5 * len(kept)
-        is_wrong_tx &= unevenness < 1 - _EVEN or not (can_tell or len(kept) == 2)
-        is_better = can_tell and by_kept < by_receivers + unevenness + noise / n_rx
+        may_share = (can_tell or len(kept) == 2) and by_kept - by_receivers < 0.08
+        is_wrong_tx &= unevenness < 1 - _EVEN or not may_share
+        is_better = may_share and can_tell and is_silent.sum() < 2
+        is_better &= by_kept < by_receivers + unevenness + noise / n_rx
     else:
         is_better = by_kept < (by_receivers + noise / n_rx) / (1 if len(kept) <= 2 else 4)
 

@@ -22,6 +22,7 @@ from exp_radar.recordings.targets.columns import (
 )
 from exp_radar.recordings.targets.counts import count_points, counts_itself
 from exp_radar.recordings.targets.lines import Points, samples_of
+from exp_radar.recordings.targets.misfits import of_empty_cell
 from exp_radar.recordings.targets.screening import screen
 from exp_radar.recordings.targets.target import Doubt, Target
 
@@ -50,14 +51,16 @@ class CellSolver:
         """`static` (rx, pulse) is what was removed from the cell, if anything."""
         if self.options.targets != "auto":
             return self._solve_for(observation, int(self.options.targets))
+        samples = samples_of(observation)
+        if samples.size == 1:  # one channel's range profile: there is nothing to estimate
+            return Solution([Target({}, np.ones((1, 1)), samples[0, 0])] if evidence else [])
         count, points = count_points(observation, self.estimator, self.counting, evidence)
         if not count:
-            return Solution()
+            return Solution(doubts=of_empty_cell(samples))
         if not (points := points or self._points(observation, count)):
             return self._locate(observation, observation, min(count, self.counting.most))
         screening = screen(points, static, self.counting.most, self.options)
 
-        samples = samples_of(observation)
         own = samples - screening.set_aside
         # An estimator would take the errors of a strong reflector for the weakest one.
         misleads = energy(screening.left_out) > screening.least_energy / 3
