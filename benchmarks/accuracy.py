@@ -14,13 +14,8 @@ from local_minima import local_minima
 from printing import show
 
 from exp_radar import Radar, run_study
-from exp_radar.counting.guarded import count_targets
 from exp_radar.model.codes import Ddma, Hadamard, RandomPhase, Tdm
-from exp_radar.recordings.detection import cfar
-from exp_radar.recordings.detection.cells import Cube
-from exp_radar.recordings.detection.ranging import Ranging
 from exp_radar.simulation.scenarios import Fixed, Pair, Random
-from exp_radar.simulation.simulator import Simulator
 
 RADARS = {
     "ddma": Radar(),
@@ -177,43 +172,9 @@ def waveform() -> None:
     show("RMSE in degrees at 0 dB, 1,000 trials", pd.DataFrame(rows).T)
 
 
-def order() -> None:
-    scenarios = {"K = 0": Fixed(0, 0, 0, power_db=-300)}
-    scenarios |= {f"K = {count}": Random(count) for count in (1, 2, 4)}
-    scenarios |= {"close, one Doppler": Pair(doppler_gap=0)}
-    columns: dict[str, dict[str, str]] = {}
-    for (name, scenario), count in zip(scenarios.items(), (0, 1, 2, 4, 2), strict=True):
-        for snr_db in (-25, -20, 0):
-            batch = Simulator(Radar(), scenario).simulate(range(300), snr_db)[1]
-            share = np.mean([count_targets(batch[i], 6, 20).targets == count for i in range(300)])
-            columns.setdefault(name, {})[f"{snr_db} dB"] = f"{share:.0%}"
-    show("Trials that --targets auto counts right, of 300", pd.DataFrame(columns))
-
-
-def false_alarms() -> None:
-    radars = {
-        "2 × 4, 256 tdm pulses": Radar(n_tx=2, n_rx=4, n_pulses=256, code=Tdm()),
-        "1 × 2, 128 pulses": Radar(n_tx=1, n_rx=2, n_pulses=128, code=Tdm()),
-    }
-    settings, rows = (1e-2, 1e-3, 1e-4, 1e-5), {}
-    for name, radar in radars.items():
-        rng, ranging = np.random.default_rng(0), Ranging(radar, "fmcw", 256)
-        counted = np.zeros(len(settings))
-        for _ in range(400):
-            noise = rng.normal(size=(1, radar.n_rx, radar.n_pulses, 512)).view(complex)
-            cube = Cube.of(ranging.compress(noise), radar, "none", None, drop_static=False)
-            cells = cube.power_map
-            for index, rate in enumerate(settings):
-                levels = cfar.levels(cells, cube.looks, rate, ranging.independent_step)
-                thresholds = np.minimum(levels.local, levels.crowded)
-                counted[index] += np.mean(cells > thresholds) / rate
-        rows[name] = pd.Series(counted / 400, settings).map("{:.2f}".format)
-    show("CFAR's false alarms over its setting, in 13 million cells", pd.DataFrame(rows).T)
-
-
 if __name__ == "__main__":
-    parts = methods, bound, masked, crowded, random, doppler, disturbed, waveform, order
-    parts += false_alarms, local_minima, *unknown_noise.SECTIONS
+    parts = methods, bound, masked, crowded, random, doppler, disturbed, waveform
+    parts += local_minima, *unknown_noise.SECTIONS
     sections = {part.__name__: part for part in parts}
     for name in sys.argv[1:] or sections:
         sections[name]()

@@ -1,12 +1,17 @@
-"""Time and memory on larger radars, with every estimator."""
+"""Time and memory on larger radars, with every estimator, and on longer recordings."""
 
+import resource
+import sys
 import tracemalloc
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from time import process_time
 
+import numpy as np
 import pandas as pd
 from printing import show
 from threadpoolctl import threadpool_limits
-from whole_runs import run
+from whole_runs import run, timed
 
 from exp_radar import Radar
 from exp_radar.estimators import MaximumLikelihood, Polyphase
@@ -77,3 +82,47 @@ def long_records() -> None:
             cell = f"{1e3 * seconds:.0f} ms (×{growth:.0f}), {peak_mib:.0f} MiB"
             rows.setdefault(name, {})[f"Q = {n_pulses:,}"] = cell
     show("Processor time per trial, its growth, and a trial's peak memory", pd.DataFrame(rows).T)
+
+
+def more_frames() -> None:
+    """Whole commands on frames of 3 × 4 channels, 64 chirps and 256 samples, as CSV."""
+    script, rows = Path(__file__).with_name("timed_run.py"), {}
+    flags = "--axes", "frame,rx,pulse,sample,iq", "--format", "csv", "board=xwr1843", "code=tdm"
+    for name, error in (("exact array", 0.0), ("uncalibrated", 0.1)):
+        seconds, peak_mb = {}, {}
+        for n_frames in (1, 11, 101):
+            with TemporaryDirectory() as folder:
+                _write_frames(path := Path(folder, "frames.npy"), n_frames, error)
+                before = resource.getrusage(resource.RUSAGE_CHILDREN)
+                output = timed(sys.executable, script, "estimate", path, *flags, "radar.n_tx=3")[1]
+                after = resource.getrusage(resource.RUSAGE_CHILDREN)
+            _, *found, last = output.splitlines()
+            assert len(found) == 3 * n_frames, "each frame holds three reflectors"
+            seconds[n_frames] = after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
+            peak_mb[n_frames] = float(last.split()[1])
+        few_s, many_s = seconds[11] - seconds[1], seconds[101] - seconds[1]
+        rows[name] = {
+            "time": f"×{many_s / few_s:.1f}",
+            "peak memory": f"×{peak_mb[101] / peak_mb[11]:.2f}",
+            "a frame": f"{10 * many_s:.0f} ms",
+            "over a frame period of 100 ms": f"×{many_s / 10:.1f}",
+        }
+    show("Processor time and memory for 100 more frames against 10", pd.DataFrame(rows).T)
+
+
+def _write_frames(path: Path, n_frames: int, error: float) -> None:
+    """Three movers, 40 dB above the noise in their range bins; each element has this `error`."""
+    rng, pulses = np.random.default_rng(0), np.arange(192)
+    tx_errors, rx_errors = (np.exp(rng.normal(0, error, (n, 2)) @ [1, 1j]) for n in (3, 4))
+    echo = np.zeros((4, 192, 256), dtype=complex)
+    for range_bin, sine, doppler in ((20.3, -0.4, 0.02), (51.7, 0.1, -0.05), (90.1, 0.5, 0.11)):
+        sent = (tx_errors * np.exp(-2j * np.pi * sine * np.arange(3)))[pulses % 3]
+        received = rx_errors * np.exp(-1j * np.pi * sine * np.arange(4))
+        beat = np.exp(2j * np.pi * range_bin * np.arange(256) / 256)
+        slow = sent * np.exp(2j * np.pi * doppler * pulses)
+        echo += 200 * np.einsum("r,p,s->rps", received, slow, beat)
+    counts = np.stack([echo.real, echo.imag], axis=-1)
+    frames = np.lib.format.open_memmap(path, "w+", np.int16, (n_frames, *counts.shape))
+    for frame in frames:
+        frame[:] = np.round(counts + rng.normal(0, 18.5, counts.shape))
+    frames.flush()

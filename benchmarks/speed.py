@@ -1,6 +1,6 @@
 """Speed and memory, each as a ratio measured within one run: docs/performance.md.
 
-python benchmarks/speed.py [peers] [start] [runs] [trials] [growth] [long]
+python benchmarks/speed.py [peers] [start] [runs] [trials] [growth] [long] [frames]
 """
 
 import platform
@@ -18,6 +18,7 @@ SECTIONS = {
     "trials": whole_runs.more_trials,
     "growth": growth.larger_radars,
     "long": growth.long_records,
+    "frames": growth.more_frames,
 }
 
 if __name__ == "__main__":

@@ -35,7 +35,7 @@ RADARS = {
 }
 
 
-def estimate(samples, radar, axes=None, estimator=None, **flags):
+def estimate(samples, radar, axes=None, estimator=None, counting=None, **flags):
     """As `estimate_capture`, less the time that it takes to compose a config."""
     defaults = inspect.signature(estimate_capture).parameters
     options = Options(**{f.name: defaults[f.name].default for f in fields(Options)} | flags)
@@ -43,6 +43,7 @@ def estimate(samples, radar, axes=None, estimator=None, **flags):
     frames = Frames.named(Variable.in_memory(samples), axes.split(","))
     method, waveform = estimator or MaximumLikelihood(), options.waveform or "fmcw"
     recording = Recording(frames, radar, "none", "the estimator", method, waveform)
+    recording = replace(recording, counting=counting or recording.counting)
     return pd.concat(find_targets(recording, options), ignore_index=True)
 
 
@@ -246,10 +247,11 @@ def drift(rng, radar):
 
 def swapped(rng, radar):
     """A mover, with Q before I"""
+    if isinstance(radar.code, RandomPhase):  # mirrored, it is another code
+        return None
     one = _reflector(rng, radar)
     mirrored = Reflector(N_BINS - one.position, -one.sine, -one.doppler)
     samples = 1j * _cube(rng, radar, [one]).conj()
-    # A code that is not real is mirrored too, and the rows may then be anything.
     return Draw(radar, samples, [mirrored], "--swap-iq")
 
 

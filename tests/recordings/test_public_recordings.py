@@ -1,4 +1,6 @@
 import json
+import os
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -54,6 +56,32 @@ def test_from_the_adc_samples_alone():
     assert (found.range_bin == 107).sum() == 1
     assert holds(found[found.range_bin == 107], -2.5, -2.1, 0)
     assert all(holds(found[found.range_bin == 60], *target) for target in CELL_60[:2])
+
+
+def test_three_simulated_points_of_a_real_adc():
+    chirp = {"sample_rate_hz": 1.057e6, "bandwidth_hz": 500e6, "pulse_duration_s": 100e-6}
+    radar = {"geometry": "monostatic", "tx_positions": [[0, z / 2] for z in range(16)], **chirp}
+    found = estimate_capture(
+        recording("mmwrt_three_points.npy"), axes="pulse,rx,sample", radar=radar, code="tdm"
+    ).sort_values("range_m")
+    np.testing.assert_allclose(found.range_m, [5.1, 10.1, 15.1], atol=0.05)
+    # Two lie on the arrays' own axes, where the two sides look alike.
+    along_axes = np.diag(found[["x_m", "y_m", "z_m"]].abs())
+    np.testing.assert_allclose(along_axes, [5.1, 10.1, 15.1], atol=0.1)
+
+
+def test_a_corner_reflector_in_a_chamber():
+    if not (path := os.environ.get("EXP_RADAR_CHAMBER")) or not Path(path).is_file():
+        pytest.skip("set EXP_RADAR_CHAMBER to TI's chamber recording; see docs/recordings.md")
+    words = np.fromfile(path, "<i2").reshape(192, 4, 128, 2, 2)
+    samples = words.swapaxes(-1, -2).reshape(192, 4, 256, 2)
+    found = estimate_capture(
+        samples, "radar.n_tx=3", axes="pulse,rx,sample,iq", board="iwr6843isk", code="tdm"
+    )
+    assert (found.range_bin[0], found.ghost[0]) == (38, False)
+    assert found.range_bin.is_unique
+    assert len(found) <= 5
+    assert found.ghost[found.range_bin == 75].item()
 
 
 def test_two_ddma_captures_separate_into_the_same_channels():

@@ -49,7 +49,7 @@ def _draw_map(
     across = "Velocity (m/s)" if np.isfinite(speed) else "Doppler (cycles per pulse)"
     scale = np.nan_to_num(speed, nan=1.0)
     dopplers, found = cube.dopplers * scale, targets.doppler * scale
-    strength = "Power over the peak's (dB)"
+    strength = "Relative power (dB)"
     if min(level.shape) > 1:
         mesh = axes.pcolormesh(dopplers, ranges, level, cmap="viridis", rasterized=True)
         axes.figure.colorbar(mesh, label=strength)
@@ -78,8 +78,10 @@ def _draw_from_above(axes: Axes, targets: pd.DataFrame, farthest: float, unit: s
     for ray in np.radians([-60, -30, 0, 30, 60]):
         axes.plot([0, reach * np.sin(ray)], [0, reach * np.cos(ray)], color="0.85", linewidth=0.4)
     axes.plot(0, 0, "k^", clip_on=False)
-    _draw_points(axes, level * np.sin(azimuth), level * np.cos(azimuth), targets)
-    axes.set(xlim=(-reach, reach), ylim=(0, reach), xlabel=f"x ({unit})", ylabel=f"y ({unit})")
+    across = level * np.sin(azimuth)
+    _draw_points(axes, across, level * np.cos(azimuth), targets)
+    side = np.fmax(1.15 * across.abs().max(), 0.5 * reach)
+    axes.set(xlim=(-side, side), ylim=(0, reach), xlabel=f"x ({unit})", ylabel=f"y ({unit})")
     axes.set(aspect="equal", title=f"{_counted(targets)} from above")
     axes.grid(False)
 
@@ -116,7 +118,7 @@ def _draw_points(axes: Axes, across: pd.Series, up: pd.Series, targets: pd.DataF
     if len(levels_db):
         # With a margin, so that targets of nearly one strength do not look far apart.
         points.set_clim(levels_db.min() - 3, levels_db.max() + 3)
-        axes.figure.colorbar(points, label="Power (dB)", location="bottom", shrink=0.6, aspect=30)
+        axes.figure.colorbar(points, label="Power (dB)")
 
 
 def _counted(targets: pd.DataFrame) -> str:
