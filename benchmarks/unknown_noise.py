@@ -48,6 +48,14 @@ class GroundAndRain(Clutter):
         return None, (np.eye(n_pulses) + ratio * clutter) / (1 + ratio)
 
 
+@dataclass(frozen=True)
+class ClutterPlusCorrelatedNoise(Clutter):
+    """Only the floor is correlated, so the covariance is no Kronecker product."""
+
+    def draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
+        return (super().draw(rng, shape) + 0.3 * Correlated().draw(rng, shape)) / np.hypot(1, 0.3)
+
+
 BUILT_IN = {
     "`white`": White(),
     "`correlated`": Correlated(),
@@ -186,6 +194,19 @@ def other_false_alarms() -> None:
     false_alarms_of(PASSIVE, "the passive array", 0.05, 300)
 
 
+def harsher_false_alarms(n_trials: int = 300) -> None:
+    cases = HARSHER | {
+        "`clutter`, −10 dB": Clutter(-10),
+        "clutter plus correlated noise": ClutterPlusCorrelatedNoise(40),
+    }
+    counting, rows = Counting(false_alarm=0.05), {}
+    for name, noise in cases.items():
+        alarms, _, _ = overcounts(replace(PAPER, noise=noise), 0, counting, ADAPTIVE, n_trials)
+        rows[name] = {"no target": percent(alarms, n_trials)}
+    title = f"adaptive_ml on the paper's radar: % of {n_trials} trials with a target, set to 5%"
+    show(title, pd.DataFrame(rows).T)
+
+
 def white_false_alarms(n_trials: int = 20_000) -> None:
     rows: dict[str, dict[str, str]] = {}
     rng = np.random.default_rng(SEED)
@@ -235,7 +256,7 @@ def found_and_false(
     estimator: Estimator, sines: Array, observations: Observation
 ) -> tuple[Array, Array]:
     """For each trial: the sources with an estimate within half a cell, and the other estimates."""
-    counts = Counting(false_alarm=0.01, most=16).count(observations, estimator)
+    counts = Counting(false_alarm=0.005, most=12).count(observations, estimator)
     found = np.zeros_like(counts)
     for count in np.unique(counts[counts > 0]):
         trials = np.flatnonzero(counts == count)
@@ -264,7 +285,7 @@ def nomp(n_trials: int = 600) -> None:
 
 
 SECTIONS = (noises, other_radars, rules, white_false_alarms, adaptive_false_alarms,
-            other_false_alarms, nomp)  # fmt: skip
+            other_false_alarms, harsher_false_alarms, nomp)  # fmt: skip
 
 if __name__ == "__main__":
     by_name = {section.__name__: section for section in SECTIONS}

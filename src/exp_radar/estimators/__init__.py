@@ -1,4 +1,4 @@
-"""The built-in estimators. docs/estimators.md says which to choose."""
+"""The built-in estimators. docs/choosing.md says which to choose."""
 
 import sys
 from importlib import import_module
