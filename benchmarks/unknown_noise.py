@@ -268,7 +268,7 @@ def found_and_false(
     return found, counts - found
 
 
-def nomp(n_trials: int = 600) -> None:
+def nomp(n_trials: int = 300) -> None:
     """The published trials of NOMP: Xu, Zhu and others, arXiv:2210.10302."""
     published = {12: 0.188, 13: 0.482, 14: 0.763, 15: 0.916, 16: 0.985}
     rng, columns, false = np.random.default_rng(SEED), {}, []

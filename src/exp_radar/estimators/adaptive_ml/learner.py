@@ -166,7 +166,7 @@ class Learner:
         residual = noise.tamed(self.series, samples - echo, clip=True)
         levels = noise.snapshot_levels(samples)
         tamed, whitened = echo / levels + residual, noise.whiten(self.series, residual)
-        peak, energy = self.greedy.grow(whitened, None), total_energy(whitened)
+        peak, energy = self.greedy.add(whitened, None), total_energy(whitened)
         present = descend(tamed, noise, joint.targets.parameters)
         is_rival = _SEARCH_LOSS * (energy - peak.cost) > present.worth.min(axis=1)
         is_rival &= Significance(self.response, 0.5).margin(energy, peak.cost, k, k + 1) > 0

@@ -83,6 +83,8 @@ class AdaptiveOrder(Order):
             is_doubtful &= ratio < _BEYOND_DOUBT * threshold
         if (doubtful := np.flatnonzero(is_doubtful)).size:
             regained = self._regained(samples[doubtful], smaller[doubtful], noise[doubtful])
+            if learner.response.n_snapshots == 1:  # the ratio counts the larger fit's freedom
+                regained *= self.significance.freedom(count) / self._n_left(n_before)
             ratio[doubtful] = self._corrected(ratio[doubtful], shrinkage[doubtful] * regained)
         return ratio - threshold
 
@@ -110,14 +112,18 @@ class AdaptiveOrder(Order):
         gain = self._restricted(refitted, own.noise) - self._restricted(targets, noise)
         return np.maximum(gain, 0)
 
+    def _n_left(self, count: int) -> float:
+        return self.significance.freedom(0) - count * self.learner.response.n_snapshots
+
     def _restricted(self, targets: Targets, noise: Noise) -> Array:
         """The log-likelihood of the residual alone, less the noise's price:
 
         −(n − K·L)·ln cost − L·ln(|AᴴC⁻¹A| / |AᴴA|) − ln|C|
         """
         response, count = self.learner.response, targets.parameters.shape[-1]
-        n_left = self.significance.freedom(0) - count * response.n_snapshots
-        value = -n_left * np.log(targets.cost) - noise.colours_charge(response.n_samples)
+        value = -self._n_left(count) * np.log(targets.cost) - noise.colours_charge(
+            response.n_samples
+        )
         if count:
             factors = response.factors(targets.parameters)
             whitened = self.learner.descent.whitened(factors, noise)

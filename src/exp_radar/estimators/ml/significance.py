@@ -3,8 +3,10 @@
 A target has a gain in each of L snapshots. For j more targets, which lower the cost from c₀ to c₁
 and leave f degrees of freedom, the log-likelihood ratio with the noise's power unknown is
 
-    (jL + f)·ln(c₀ / (jL + f)) − jL·ln((c₀ − c₁) / jL) − f·ln(c₁ / f)
+    f·ln(c₀ / c₁)                                                          for L = 1
+    (jL + f)·ln(c₀ / (jL + f)) − jL·ln((c₀ − c₁) / jL) − f·ln(c₁ / f)      for more
 
+Many gains count as Gaussian, of unknown power: left free, they would raise the ratio in any noise.
 At one place in noise c₁/c₀ has the distribution Beta(f, L). The threshold allows for the search
 over all places.
 """
@@ -49,7 +51,10 @@ class Significance:
     def ratio(self, before: Array, after: Array, n_before: int, n_after: int) -> Array:
         n_gains, freedom = (n_after - n_before) * self.response.n_snapshots, self.freedom(n_after)
         in_noise = freedom / (freedom + n_gains)
-        left = np.clip(after / np.maximum(before, np.finfo(float).tiny), 1e-300, in_noise)
+        left = np.clip(after / np.maximum(before, np.finfo(float).tiny), 1e-300, 1)
+        if self.response.n_snapshots == 1:
+            return -freedom * np.log(left)
+        left = np.minimum(left, in_noise)
         return -n_gains * np.log((1 - left) / (1 - in_noise)) - freedom * np.log(left / in_noise)
 
     def threshold(self, n_before: int, n_after: int) -> float:
