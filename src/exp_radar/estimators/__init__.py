@@ -11,6 +11,7 @@ from exp_radar.estimators.hosvd_esprit import HosvdEsprit
 from exp_radar.estimators.iaa import Iaa
 from exp_radar.estimators.masked_parafac import MaskedParafac
 from exp_radar.estimators.ml import MaximumLikelihood
+from exp_radar.estimators.multipath_ml import MultipathLikelihood
 from exp_radar.estimators.music import Music
 from exp_radar.estimators.omp import Omp
 from exp_radar.estimators.parafac import Parafac
@@ -29,6 +30,7 @@ __all__ = [
     "Iaa",
     "MaskedParafac",
     "MaximumLikelihood",
+    "MultipathLikelihood",
     "Music",
     "Omp",
     "Parafac",

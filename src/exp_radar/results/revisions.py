@@ -38,6 +38,7 @@ _ALL = (
     BuiltIn("exp_radar.estimators.iaa.Iaa"),
     BuiltIn("exp_radar.estimators.masked_parafac.MaskedParafac"),
     BuiltIn("exp_radar.estimators.ml.MaximumLikelihood", revision=2),
+    BuiltIn("exp_radar.estimators.multipath_ml.MultipathLikelihood"),
     BuiltIn("exp_radar.estimators.music.Music", added=_SMOOTHING),
     BuiltIn("exp_radar.estimators.omp.Omp"),
     BuiltIn("exp_radar.estimators.parafac.Parafac"),

@@ -85,6 +85,9 @@ _ANY_SHARED = (_SAME_DOD, _SAME_DOA, _SAME_DOPPLER)
 #: By the name of the class.
 ASSUMPTIONS = {
     "Beamformer": Assumptions((_SAME_BEAM,), bistatic=False),
+    "MultipathLikelihood": Assumptions(
+        (), filtered=False, decimated=False, bistatic=False, knows_paths=True
+    ),
     "Music": Assumptions((_SAME_ANGLES, _SAME_DOPPLER), bistatic=False),
     "RootMusic": Assumptions((_SAME_ANGLES, _SAME_DOPPLER), bistatic=False),
     "RdMusic": Assumptions((replace(_SAME_DOA, doa=0.05), _SAME_DOPPLER)),  # 3 steps of its grid

@@ -1,0 +1,105 @@
+"""The estimator: what the search found, as targets and ghosts."""
+
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from exp_radar import limits
+from exp_radar.arrays import power
+from exp_radar.errors import require
+from exp_radar.estimation.base import BatchEstimator, Estimate
+from exp_radar.estimators.ml import MaximumLikelihood
+from exp_radar.estimators.ml.greedy import Greedy
+from exp_radar.estimators.ml.refine import least_squares_problem
+from exp_radar.estimators.multipath_ml.echoes import Echoes
+from exp_radar.estimators.multipath_ml.search import Explainer
+from exp_radar.frontend.observation import Observation
+from exp_radar.model.radar import Radar
+
+if TYPE_CHECKING:
+    from exp_radar.counting import Counting
+
+#: Targets beyond those asked for that a fit may hold, since one pair can pass for several.
+_SPARE = 4
+
+
+@dataclass(frozen=True)
+class MultipathLikelihood(BatchEstimator):
+    """Least squares on targets and their bounce paths, for a monostatic radar with linear arrays.
+
+    A reflector adds to a target at θ the paths (DOD, DOA) = (θ, ψ) and (ψ, θ), at one Doppler, and
+    perhaps (ψ, ψ). Where such a pair explains the data significantly better than any real targets
+    do, its paths are returned as ghosts, and elsewhere the answer is that of `ml`. That a pair
+    shows once DOD is left free is from Zheng et al., arXiv:2309.13585.
+
+    `false_alarm` sets how significant: see `search.py`. Echoes `dynamic_range_db` below the
+    strongest are not fitted, since a real array's errors would pass for them.
+    """
+
+    needs_pulses = True
+
+    false_alarm: float = 1e-3
+    dynamic_range_db: float = 25.0
+
+    def __post_init__(self) -> None:
+        require(1e-12 <= self.false_alarm <= 0.5, "false_alarm must lie between 1e-12 and 0.5")
+        require(
+            0 < self.dynamic_range_db <= limits.LEVEL_DB,
+            f"dynamic_range_db must lie above 0 and within {limits.LEVEL_DB}",
+        )
+
+    def skip_reason(self, radar: Radar, n_targets: int) -> str | None:
+        if radar.geometry != "monostatic" or min(radar.n_tx, radar.n_rx) < 2 or radar.is_planar:
+            return "needs radar.geometry=monostatic, with two linear arrays of two elements or more"
+        free = Radar(**radar.settings() | {"geometry": "bistatic"}, code=radar.code)
+        free = free.with_orthogonal_waveforms() if radar.is_orthogonal else free
+        ml = MaximumLikelihood()
+        return ml.skip_reason(radar, n_targets) or ml.skip_reason(free, 1)
+
+    def _lacks(self, radar: Radar, has_pulses: bool) -> str | None:
+        return super()._lacks(radar, has_pulses or radar.is_orthogonal)
+
+    def count_targets(self, observation: Observation, counting: "Counting") -> int:
+        """The real ones, at `counting.false_alarm`, whatever the rule."""
+        explainer = self._explainer(observation, counting.false_alarm)
+        return min(explainer.best(counting.most + _SPARE).n_targets, counting.most)
+
+    def _solve(self, observations: Observation, n_targets: int) -> Estimate:
+        trials = range(len(observations))
+        return Estimate.stacked([self._solve_one(observations[i], n_targets) for i in trials])
+
+    def _solve_one(self, observation: Observation, n_targets: int) -> Estimate:
+        explainer = self._explainer(observation, self.false_alarm)
+        cell, echoes = explainer.cell, explainer.best(n_targets + _SPARE)
+        if not echoes.pairs:
+            plain = MaximumLikelihood().estimate(observation, n_targets)
+            return replace(plain, iterations=None, converged=None, ghost=np.full(n_targets, False))
+        while echoes.n_targets < n_targets:
+            echoes = cell.refine(explainer.with_target(echoes))
+        return _as_estimate(observation, echoes, explainer, n_targets)
+
+    def _explainer(self, observation: Observation, false_alarm: float) -> Explainer:
+        response, samples, _ = least_squares_problem(observation[None])
+        free = replace(response, geometry=response.geometry.with_free_dod())
+        return Explainer(
+            Greedy.of(response), Greedy.of(free), samples[0], false_alarm, self.dynamic_range_db
+        )
+
+
+def _as_estimate(
+    observation: Observation, echoes: Echoes, explainer: Explainer, n_targets: int
+) -> Estimate:
+    """The strongest `n_targets`, and then every ghost."""
+    response, gains = explainer.plain.response, explainer.cell.solve(echoes)[0]
+    strongest = np.argsort(-power(gains[: echoes.n_targets]).sum(axis=1))[:n_targets]
+    kept = np.concatenate([strongest, np.arange(echoes.n_targets, len(gains))])
+    dod, doa, doppler = echoes.paths[:, kept]
+    step = 1.0 if observation.has_pulses else observation.pulses_per_snapshot
+    return Estimate(
+        dod_deg=response.geometry.degrees(dod[None])[0],
+        doa_deg=response.geometry.degrees(doa[None])[0],
+        doppler=(doppler - doppler.round()) / step if response.n_instants > 1 else None,
+        gain=None if observation.radar.is_orthogonal else gains[kept, 0],
+        ghost=kept >= echoes.n_targets,
+    )

@@ -1,0 +1,236 @@
+"""The targets and bounce paths that explain one trial best, each at a price.
+
+An explanation with the squared residual c, which leaves f of the n samples to the noise, scores
+
+    ln(c + floor) + Σ prices / f
+
+and the lowest wins. A target's price is the energy, in units of the noise's power, that the best
+fit to noise exceeds with the chance `false_alarm`. A pair costs two targets and ln(1/false_alarm)
+more, so that it wins only where two real targets are a clearly worse explanation. The floor makes
+an echo `dynamic_range_db` below the strongest worth no more than a target's price.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import gammainccinv
+
+from exp_radar.arrays import Array, power
+from exp_radar.estimators.ml.greedy import Greedy
+from exp_radar.estimators.multipath_ml.echoes import Cell, Echoes, Pair
+from exp_radar.model.response import Response
+from exp_radar.numerics.peaks import highest_peaks
+
+_OVERSAMPLING = 4
+#: Of the guesses at each step, how many are refined.
+_TRIED = 3
+#: A pair's two paths are equal in power. A fit may make them this unequal, or a bounce this much
+#: stronger than the echo that has one bounce fewer.
+_UNEQUAL, _STRONGER = 10.0, 4.0
+#: A path that a real target elsewhere matches to this share of its energy is taken for one.
+_ALIKE = 0.95
+_NOTHING = Echoes(0, (), np.empty(0))
+
+
+class Explanation(NamedTuple):
+    score: float
+    echoes: Echoes
+
+
+@dataclass(frozen=True)
+class Explainer:
+    """For one trial's `samples` (snapshot, rx, pulse). `plain` fits targets alone."""
+
+    plain: Greedy
+    free: Greedy
+    samples: Array
+    false_alarm: float
+    dynamic_range_db: float
+
+    def best(self, most: int) -> Echoes:
+        """Targets alone, up to `most`; or some of them with a pair, and what else then fits."""
+        plain = paired = Explanation(np.inf, _NOTHING)
+        for plain in self._plain_stages(most):
+            price, least = self._price(plain.echoes), self._price(paired.echoes)
+            if paired.score < plain.score and price > least:
+                break  # still more targets would cost yet more, with only noise left to explain
+            if not paired.echoes.pairs or price + self._pair_price <= least:
+                first = self._best_of(self._with_pair(plain.echoes))
+                if first.score < plain.score:
+                    paired = min(paired, self._descend(first, most), key=lambda one: one.score)
+        return min(plain, paired, key=lambda one: one.score).echoes
+
+    def with_target(self, echoes: Echoes) -> Echoes:
+        """One more, at the residual's highest peak."""
+        return echoes.with_target(*self._peak(self.plain, echoes))
+
+    @cached_property
+    def cell(self) -> Cell:
+        return Cell(self.free.response, self.samples)
+
+    def _plain_stages(self, most: int) -> Iterator[Explanation]:
+        """The best fits of 0, 1, … targets, for as long as each pays."""
+        stage, fit = self._scored(_NOTHING), None
+        yield stage
+        for _ in range(most):
+            fit = self.plain.grow(self.samples[None], fit)
+            grown = self._scored(Echoes.of_targets(fit.parameters[0]))
+            if not grown.score < stage.score:
+                return
+            yield (stage := grown)
+
+    def _descend(self, current: Explanation, most: int) -> Explanation:
+        while True:
+            step = self._best_of(self._neighbours(current.echoes, most))
+            if not step.score < current.score - 1 / self.cell.response.n_samples:
+                return current
+            current = step
+
+    def _neighbours(self, echoes: Echoes, most: int) -> Iterator[Echoes]:
+        """With one thing more, one less, or a pair that is read in another way."""
+        if echoes.n_targets < most:
+            yield self.with_target(echoes)
+        if len(echoes.pairs) < most:
+            yield from self._with_pair(echoes)
+        yield from map(echoes.without_target, range(echoes.n_targets))
+        for index, pair in enumerate(echoes.pairs):
+            rest = echoes.without_pair(index)
+            yield rest
+            theta, psi, doppler = echoes.paths[:, echoes.first_path(index)]
+            for target, sine in enumerate(echoes.values[: 2 * echoes.n_targets : 2]):
+                image = psi if self._cells(sine - theta) < self._cells(sine - psi) else theta
+                for other in {Pair(target, False), Pair(target, True)} - {pair}:
+                    changed = rest.with_pair(other, np.array([sine, image, doppler]))
+                    yield self._without_twin(changed) if other.has_double else changed
+
+    def _without_twin(self, echoes: Echoes) -> Echoes:
+        """Without a target that the last path, a double bounce, has taken the place of."""
+        paths, owner = echoes.paths, echoes.pairs[-1].target
+        gaps = paths[1:, : echoes.n_targets] - paths[1:, -1:]
+        is_near = self._cells(gaps[0]) < 0.5
+        is_near &= np.abs(gaps[1]) < self.cell.response.axes[-1].resolution / 2
+        twins = [target for target in np.flatnonzero(is_near).tolist() if target != owner]
+        return echoes.without_target(twins[0]) if twins else echoes
+
+    def _with_pair(self, echoes: Echoes) -> Iterator[Echoes]:
+        """The best images for each target, and for a path in the residual that has no target."""
+        _, doa, doppler = self._peak(self.free, echoes)
+        yield from self._images(echoes, Pair(None), doa, doppler)
+        width = self.cell.response.axes[-1].resolution
+        for target, (sine, own) in enumerate(echoes.values[: 2 * echoes.n_targets].reshape(-1, 2)):
+            for guess in (doppler, own) if abs(own - doppler) > width / 4 else (doppler,):
+                yield from self._images(echoes, Pair(target), sine, guess)
+
+    def _images(self, echoes: Echoes, pair: Pair, sine: float, doppler: float) -> Iterator[Echoes]:
+        axis = self.plain.response.axes[0]
+        images = axis.grid(_OVERSAMPLING)
+        images = images[self._cells(images - sine) > 0.5 / _OVERSAMPLING]
+        guesses = echoes.with_pair(pair, np.stack(np.broadcast_arrays(sine, images, doppler), -1))
+        peaks, heights = highest_peaks(-self.cell.solve(guesses)[1][None], [axis.periodic], 2)
+        for peak in peaks[np.isfinite(heights)]:
+            yield replace(guesses, values=guesses.values[peak])
+
+    def _peak(self, greedy: Greedy, echoes: Echoes) -> Array:
+        return greedy.add(self.cell.residual(echoes)[None], None).parameters[0, :, 0]
+
+    def _best_of(self, guesses: Iterator[Echoes]) -> Explanation:
+        """Of the most promising, once refined; its score is infinite if none is physical."""
+        ranked = sorted(map(self._scored, guesses), key=lambda one: one.score)
+        best = Explanation(np.inf, ranked[0].echoes)
+        for score, guess in ranked[:_TRIED]:
+            if np.isfinite(score):
+                refined = self._scored(self._stronger_first(self.cell.refine(guess)))
+                if refined.score < best.score and self._is_physical(refined.echoes):
+                    best = refined
+        return best
+
+    def _stronger_first(self, echoes: Echoes) -> Echoes:
+        """A target and its double bounce can change places, and the stronger is the target."""
+        powers = power(self.cell.solve(echoes)[0]).sum(axis=-1)
+        owners, values, paths = [pair.target for pair in echoes.pairs], echoes.values, echoes.paths
+        for index, (target, has_double) in enumerate(echoes.pairs):
+            double = echoes.first_path(index) + 2
+            if target is None or not has_double or owners.count(target) > 1:
+                continue
+            if powers[double] > powers[target]:
+                values = values.copy()
+                values[2 * target : 2 * target + 2] = paths[1:, double]
+                values[echoes.place(index).start + 1] = paths[1, target]
+        return replace(echoes, values=values)
+
+    def _is_physical(self, echoes: Echoes) -> bool:
+        """Whether each pair is reciprocal, loses power by its bounce, and is unlike real targets."""
+        powers, paths = power(self.cell.solve(echoes)[0]).sum(axis=-1), echoes.paths
+        for index, pair in enumerate(echoes.pairs):
+            first = echoes.first_path(index)
+            weaker, stronger = sorted(powers[first : first + 2])
+            is_apart = pair.target is None or self._cells(paths[0, first] - paths[1, first]) > 1
+            if (
+                stronger > _UNEQUAL * weaker
+                or (pair.target is not None and weaker > _STRONGER * powers[pair.target])
+                or (pair.has_double and powers[first + 2] > _STRONGER * stronger)
+                or (is_apart and self._likeness(paths[:2, first]) > _ALIKE)
+            ):
+                return False
+        return True
+
+    def _likeness(self, sines: Array) -> float:
+        """The share of a path's energy that the best real target matches."""
+        geometry = self.plain.response.geometry
+        directions = geometry.steering(geometry.axes[0].grid(4 * _OVERSAMPLING)[None])
+        path = self.cell.response.geometry.steering(sines[:, None])
+        transmit, receive = (
+            power(real.conj() @ own[0] / own.size) for real, own in zip(directions, path, strict=True)
+        )
+        return (transmit * receive).max()
+
+    def _scored(self, echoes: Echoes) -> Explanation:
+        response = self.cell.response
+        n_gains = echoes.layout.shape[1] * response.n_snapshots
+        freedom = response.n_samples - n_gains - len(echoes.values) / 2
+        freedom -= response.notched * len(response.tx) * len(response.rx)
+        if freedom < 1:
+            return Explanation(np.inf, echoes)
+        cost = self.cell.solve(echoes)[1] + self._floor
+        return Explanation(np.log(cost) + self._price(echoes) / freedom, echoes)
+
+    def _price(self, echoes: Echoes) -> float:
+        price = echoes.n_targets * self._target_price + len(echoes.pairs) * self._pair_price
+        for pair in echoes.pairs:
+            # One without a target has one more angle to be sought in.
+            price += np.log(_n_places(self.plain.response)[0]) * (pair.target is None)
+            price += self._level(self.false_alarm) * pair.has_double
+        return price
+
+    @cached_property
+    def _target_price(self) -> float:
+        return self._level(self.false_alarm / np.prod(_n_places(self.plain.response)))
+
+    @cached_property
+    def _pair_price(self) -> float:
+        return 2 * self._target_price - np.log(self.false_alarm)
+
+    def _level(self, chance: float) -> float:
+        """That noise's energy along one response, over all snapshots, exceeds with this chance."""
+        return gammainccinv(self.cell.response.n_snapshots, chance)
+
+    @cached_property
+    def _floor(self) -> float:
+        total = power(self.samples).sum()
+        strongest = total - self.plain.add(self.samples[None], None).cost[0]
+        faintest = strongest * 10 ** (-self.dynamic_range_db / 10)
+        rounding = max(1e-12 * total, np.finfo(float).tiny)
+        return max(faintest * self.cell.response.n_samples / self._target_price, rounding)
+
+    def _cells(self, gaps: Array) -> Array:
+        """Gaps in sine as resolution cells."""
+        axis = self.plain.response.axes[0]
+        return np.abs(axis.confine(gaps) if axis.periodic else gaps) / axis.resolution
+
+
+def _n_places(response: Response) -> list[int]:
+    """Along each axis, the independent chances that noise has of passing for a target."""
+    return [max(axis.grid_size(_OVERSAMPLING), 1) for axis in response.axes]
