@@ -1,0 +1,151 @@
+"""`targets=auto` from the config to the report."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from support import ROOT
+
+from exp_radar import Estimator, InputError, Metric, check_plugin, load_results, run_study
+from exp_radar.api.replay import Replay
+from exp_radar.api.settings import compose
+from exp_radar.estimators import Esprit
+from exp_radar.metrics.metric_contract import metric_problems
+from exp_radar.results import revisions
+from exp_radar.results.store import read_study
+from exp_radar.simulation.scenarios import Random
+from exp_radar.study import runner
+from exp_radar.study.session import Session
+
+STORED = ROOT / "tests" / "data" / "format_2"
+SETTINGS = {"snr_db": 0, "trials": 8, "track": False, "targets": "auto"}
+told = []
+
+
+@dataclass(frozen=True)
+class AlwaysTwo(Estimator):
+    def skip_reason(self, radar, n_targets):
+        told.append(("skip_reason", n_targets))
+
+    def count_targets(self, observation, counting):
+        told.append(("count_targets", counting, observation.pulses.shape))
+        return 2
+
+    def estimate(self, observation, n_targets):
+        return Esprit().estimate(observation, n_targets)
+
+    def estimate_batch(self, observations, n_targets):
+        told.append(("estimate_batch", len(observations), n_targets))
+        return Esprit().estimate_batch(observations, n_targets)
+
+
+@pytest.fixture(scope="module")
+def config():
+    (config,) = compose(["estimator=esprit", "counting.rule=mdl"], None, SETTINGS)
+    return config
+
+
+def study_of(config, folder, scenario, **changes):
+    study = config.build_study()
+    simulator = replace(study.simulator, scenario=scenario)
+    return replace(study, runs_dir=folder, simulator=simulator, **changes)
+
+
+def test_nothing_that_an_estimator_is_told_depends_on_the_truth(config, tmp_path):
+    heard = []
+    for scenario in (Random(0), Random(5), Random(200, min_separation_deg=0, min_targets=0)):
+        study = study_of(config, tmp_path, scenario)
+        study = replace(study, name=str(len(heard)), estimators={"mine": AlwaysTwo()}, trials=2)
+        told.clear()
+        runner.run(replace(study), Session(owns_process=False))
+        heard.append((list(told), runner.chunk_size(study)))
+    assert heard[0] == heard[1] == heard[2]
+    assert ("estimate_batch", 2, 2) in heard[0][0]
+
+
+def test_chunks_of_any_size_a_resumed_run_and_a_replay_agree(config, tmp_path, caplog):
+    study = study_of(config, tmp_path, Random(3, min_targets=0))
+    singly = replace(study, name="singly", execution=replace(study.execution, chunk_size=1))
+    for job in (study, replace(singly, trials=5), singly):
+        runner.run(job, Session(owns_process=False))
+    assert not caplog.records  # of a spot check that failed
+    whole, parts = (job.series["esprit"].rows(0) for job in (study, singly))
+    assert {0, 3} <= set(whole.n_targets)
+    for name in whole.columns.keys() - {"seconds"}:
+        np.testing.assert_array_equal(whole.columns[name], parts.columns[name])
+    for trial in (whole.n_targets.argmin(), whole.n_targets.argmax()):
+        row = Replay.of(study, int(trial), 0).run("esprit")
+        np.testing.assert_array_equal(row.doa_deg[0], whole.doa_deg[trial, : row.doa_deg.size])
+
+
+def test_a_rules_revision_makes_its_series_stale_but_not_their_data(config, tmp_path, monkeypatch):
+    runner.run(study_of(config, tmp_path, Random(1), trials=1), Session(owns_process=False))
+    monkeypatch.setitem(revisions.COUNTING_REVISIONS, "aic", 2)
+    assert not read_study(tmp_path, "default").current[0].older_code
+    monkeypatch.setitem(revisions.COUNTING_REVISIONS, "mdl", 2)
+    (series,) = read_study(tmp_path, "default").current
+    assert (series.older_code, series.data_version) == (("counting",), "")
+    again = runner.run(study_of(config, tmp_path, Random(1), trials=1), Session(owns_process=False))
+    assert (again.computed, again.reused) == (1, 0)
+
+
+@pytest.mark.parametrize("scenario", [Random(0), Random(3, min_targets=1)])
+def test_a_known_count_must_be_one_number(config, tmp_path, scenario):
+    with pytest.raises(InputError, match="add targets=auto"):
+        study_of(config, tmp_path, scenario, counting=None)
+
+
+def test_noise_alone_has_only_false_targets(tmp_path):
+    (row,) = run_study(
+        scenario=Random(0), estimator=AlwaysTwo(), runs_dir=tmp_path, **SETTINGS
+    ).itertuples()
+    assert (row.false_targets, row.p_count) == (2, 0)
+    assert np.isnan([row.p_detect, row.rmse_deg, row.crb_deg, row.p_success]).all()
+    assert "False targets per trial" in load_results(runs_dir=tmp_path).tables()
+
+
+def test_format_2_still_opens():
+    expected = pd.read_csv(STORED / "summary.csv")
+    summary = load_results(runs_dir=STORED).summary
+    pd.testing.assert_frame_equal(summary[expected.columns], expected)
+
+
+def test_a_report_chooses_the_gate_and_states_it():
+    usual = load_results("auto", STORED)
+    narrow = load_results("auto", STORED, gate_deg=0.25)
+    trials = usual.trials()
+    is_within = (trials[["error_dod_deg", "error_doa_deg"]].abs() <= 0.25).all(axis=1)
+    assert 0 < is_within.sum() < (trials.outcome == "found").sum()
+    assert narrow.summary.p_detect[0] == is_within.sum() / trials.target.count()
+    assert usual.summary.false_targets[0] == (trials.outcome == "false").sum() / 12 > 0
+    assert trials.trial.nunique() == 12
+    assert (usual.summary.gate_cells[0], narrow.summary.gate_deg[0]) == (0.5, 0.25)
+    tables = narrow.tables(["p_detect", "p_count", "false_targets", "rmse_deg"])
+    assert tables.count("gate 0.25°, 12 trials") == 4
+    assert "--gate-deg 0.25" in tables
+    assert "targets=auto" in tables
+
+
+class Careless(Metric):
+    def compute(self, rows):
+        return np.isnan(rows.errors_deg).mean()
+
+
+class Careful(Metric):
+    def compute(self, rows):
+        return np.isinf(rows.absolute_errors_deg).mean()
+
+
+def test_a_metric_that_takes_empty_places_for_misses_is_left_empty(caplog):
+    row = load_results("auto", STORED, metrics=[Careless(), Careful()]).summary.iloc[0]
+    assert row.careful == pytest.approx(1 - row.p_detect)
+    assert np.isnan(row.careless)
+    assert "rows.has_target" in caplog.text
+    assert "has_target" in metric_problems(Careless(), is_auto=True)["unknown count"]
+    assert not any(metric_problems(Careful(), is_auto=True).values())
+
+
+def test_check_notices_a_count_that_ignores_the_data():
+    problems = {finding.check: finding.problem for finding in check_plugin(AlwaysTwo())}
+    assert "counted [2, 2, 2, 2, 2] in five easy trials of 0" in problems["unknown count"]
