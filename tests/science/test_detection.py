@@ -93,7 +93,7 @@ def test_an_rmse_that_the_gate_cuts_off_or_that_few_carry_has_a_caveat():
     assert "fewer than 30" in caveats(8, 40)
 
 
-@pytest.mark.parametrize(("lost_trial", "lost_target"), [(0, 0.3), (0.02, 0), (0.2, 0.05)])
+@pytest.mark.parametrize(("lost_trial", "lost_target"), [(0, 0.3), (0.06, 0), (0.2, 0.05)])
 def test_intervals_cover_where_a_trials_targets_go_together(lost_trial, lost_target):
     rng, hits = np.random.default_rng(0), []
     for _ in range(300):
