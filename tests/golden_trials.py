@@ -43,6 +43,7 @@ CASES = [
     f"estimator=adaptive_ml {_PASSIVE} radar.n_pulses=30 noise=correlated",
     f"{_ESPRIT} signal=waveform radar.pulse_duration_s=1e-6",
     f"{_ESPRIT} scenario.fluctuation=swerling2",
+    "estimator=multipath_ml scenario=multipath radar.n_tx=3 radar.n_rx=4 radar.n_pulses=24",
     f"{_ESPRIT} scenario=multipath scenario.double_bounce=true scenario.doppler_gap=-0.02",
     *(f"{_ESPRIT} noise={name}" for name in ("correlated", "unequal", "clutter", "heavy_tailed")),
     *(f"{_ESPRIT} hardware={name}" for name in ("coupling", "gain_phase", "phase_shifter")),

@@ -102,7 +102,7 @@ def test_noise_alone_has_only_false_targets(tmp_path):
     ).itertuples()
     assert (row.false_targets, row.p_count) == (2, 0)
     assert np.isnan([row.p_detect, row.rmse_deg, row.crb_deg, row.p_success]).all()
-    assert "False targets per trial" in load_results(runs_dir=tmp_path).tables()
+    assert "False targets/trial, gate 0.5 cell" in load_results(runs_dir=tmp_path).tables()
 
 
 def test_format_2_still_opens():

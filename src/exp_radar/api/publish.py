@@ -10,6 +10,7 @@ from filelock import FileLock
 
 from exp_radar.errors import InputError, require
 from exp_radar.metrics.metric import NamedMetric
+from exp_radar.metrics.summary import DETECTION
 from exp_radar.report.frame import Results
 from exp_radar.report.panels import default_panels
 from exp_radar.results.files import digest, file_name
@@ -120,7 +121,8 @@ def _draw(
             write_tables(
                 place, results.select(results.frame.loc[panel.frame.index.unique()]), [panel]
             )
-            figures = [(panel, name) for name in ("rmse", "resolution", *results.titles)]
+            usual = DETECTION if panel.gate else ("resolution",)
+            figures = [(panel, name) for name in ("rmse", *usual, *results.titles)]
             write_figures(place, figures, titled=False)
         stamp.touch()
     return {

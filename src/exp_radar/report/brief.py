@@ -123,6 +123,8 @@ def _candidates(panel: Panel) -> list[tuple[str, Table]]:
     ]
     if panel.gate:
         metrics = ["p_detect", "false_targets", errors[0], "p_count", *metrics[1:-2]]
+        if panel.frame.p_detect.isna().all():  # noise alone
+            metrics = ["false_targets", "p_count", *panel.results.titles]
     titled: list[tuple[str, Table]] = []
     for metric, table in tables.grids(panel, metrics).items():
         title = tables.metric_title(panel, metric)

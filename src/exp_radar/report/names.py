@@ -150,8 +150,8 @@ GATED = {
     "rmse_doa_deg": "DOA RMSE within {} (deg)",
     "rmse_elevation_deg": "Elevation RMSE within {} (deg)",
     "rmse_over_crb": "RMSE / CRB within {}",
-    "p_detect": "Probability of detection within {}",
-    "false_targets": "False targets per trial, gate {}",
+    "p_detect": "Detection probability, gate {}",
+    "false_targets": "False targets/trial, gate {}",
 }
 
 #: How a caption states a value, where "Title = value" would read badly.

@@ -151,6 +151,8 @@ def overview(panel: Panel) -> list[Table]:
     shared = panel.frame.groupby("snr_db").filter(lambda rows: len(rows) == len(methods))
     if panel.x != "snr_db" or shared.snr_db.nunique() < 2:
         return []
+    if panel.frame.outlier_rate.isna().all():  # no scene has a target
+        return []
     rows = []
     thresholds = ["p_detect"] if panel.gate else ["p_resolve"] * panel.has_resolution
     for method in methods:
@@ -283,13 +285,13 @@ def _cell(row: Any, metric: str, best: Mapping[str, set[str]]) -> Cell:
         return Cell(digits.MISSING)
     if np.isnan(value) and metric in (*DETECTION, "p_success", "outlier_rate"):
         text = digits.MISSING
-    elif metric in ("p_resolve", "p_success", "p_detect", "p_count"):
+    elif metric in ("p_resolve", "p_success", *DETECTION):
         text, interval = digits.proportion(value, *ends)
     elif metric == "failures":
         text = str(value)
     elif metric == "outlier_rate":
         text = digits.proportion(value, 0, 0.02)[0]
-    elif metric in names.METRICS and metric not in (*_BOUNDS, "false_targets"):
+    elif metric in names.METRICS and metric not in _BOUNDS:
         text = digits.significant(value, 3 if metric == "rmse_over_crb" else 2)
     else:
         text, interval = digits.with_interval(value, *ends)

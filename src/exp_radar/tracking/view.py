@@ -62,9 +62,11 @@ def of_runs(users_metrics: Iterable[str], has_detection: bool = False) -> str:
     tags = ["tags.`gate`"] * has_detection + ["tags.`caveats`"]
     return _state(
         [Section("Comparison", [*curves, *bars])],
-        orderByKey="metrics.`geomean_rmse_deg`",
+        # An RMSE over the targets found would put first whatever finds only the easy ones.
+        orderByKey="metrics.`mean_p_detect`" if has_detection else "metrics.`geomean_rmse_deg`",
         selectedColumns=[*(f"metrics.`{name}`" for name in columns), *tags],
         runsHiddenMode="FIRST_20_RUNS",
+        orderByAsc=not has_detection,
     )
 
 
@@ -76,6 +78,7 @@ def of_curves(sections: Sequence[Section], order_tag: str, search: str) -> str:
         selectedColumns=["tags.`caveats`"],
         runsHiddenMode="SHOW_ALL",
         searchFilter=search,
+        orderByAsc=True,
     )
 
 
@@ -101,7 +104,6 @@ def _state(sections: Sequence[Section], **settings: Any) -> str:
     for x in sorted(axes):
         cards.append(_card(Chart((x,), x)) | {"metricSectionId": "section0", "deleted": True})
     state = settings | {
-        "orderByAsc": True,
         "compareRunSections": groups,
         "compareRunCharts": [card | {"uuid": f"chart{n}"} for n, card in enumerate(cards)],
         "isAccordionReordered": True,
