@@ -59,12 +59,16 @@ class Significance:
 
     def threshold(self, n_before: int, n_after: int) -> float:
         n_snapshots = self.response.n_snapshots
-        chance = _chance_at_one_place(self.false_alarm, n_snapshots, self._extents)
         total = 0.0
         for count in range(n_before + 1, n_after + 1):
-            left = special.betaincinv(self.freedom(count), n_snapshots, chance)
+            left = special.betaincinv(self.freedom(count), n_snapshots, self.chance)
             total += float(self.ratio(np.ones(()), left, count - 1, count))
         return total
+
+    @property
+    def chance(self) -> float:
+        """That noise passes for a target at one given place."""
+        return _chance_at_one_place(self.false_alarm, self.response.n_snapshots, self._extents)
 
     @cached_property
     def _extents(self) -> tuple[tuple[float, bool], ...]:

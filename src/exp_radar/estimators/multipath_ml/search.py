@@ -20,8 +20,8 @@ from scipy.special import gammainccinv
 
 from exp_radar.arrays import Array, power
 from exp_radar.estimators.ml.greedy import Greedy
+from exp_radar.estimators.ml.significance import Significance
 from exp_radar.estimators.multipath_ml.echoes import Cell, Echoes, Pair
-from exp_radar.model.response import Response
 from exp_radar.numerics.peaks import highest_peaks
 
 _OVERSAMPLING = 4
@@ -199,15 +199,16 @@ class Explainer:
 
     def _price(self, echoes: Echoes) -> float:
         price = echoes.n_targets * self._target_price + len(echoes.pairs) * self._pair_price
+        n_images = self.plain.response.axes[0].grid_size(_OVERSAMPLING)
         for pair in echoes.pairs:
             # One without a target has one more angle to be sought in.
-            price += np.log(_n_places(self.plain.response)[0]) * (pair.target is None)
+            price += np.log(n_images) * (pair.target is None)
             price += self._level(self.false_alarm) * pair.has_double
         return price
 
     @cached_property
     def _target_price(self) -> float:
-        return self._level(self.false_alarm / np.prod(_n_places(self.plain.response)))
+        return self._level(Significance(self.plain.response, self.false_alarm).chance)
 
     @cached_property
     def _pair_price(self) -> float:
@@ -229,8 +230,3 @@ class Explainer:
         """Gaps in sine as resolution cells."""
         axis = self.plain.response.axes[0]
         return np.abs(axis.confine(gaps) if axis.periodic else gaps) / axis.resolution
-
-
-def _n_places(response: Response) -> list[int]:
-    """Along each axis, the independent chances that noise has of passing for a target."""
-    return [max(axis.grid_size(_OVERSAMPLING), 1) for axis in response.axes]
