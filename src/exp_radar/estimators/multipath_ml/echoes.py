@@ -21,7 +21,7 @@ from exp_radar.arrays import Array, power
 from exp_radar.model.response import Response, correlate, gram
 from exp_radar.numerics.subspace import solve_gram
 
-_MOST_EVALUATIONS = 40
+_MOST_EVALUATIONS = 20
 
 
 class Pair(NamedTuple):
@@ -148,7 +148,7 @@ class Cell:
             Dfun=lambda values: linearised(tuple(values))[1],
             col_deriv=True,
             full_output=True,  # or a fit that runs out of steps would warn
-            ftol=1e-4 / self.response.n_samples,
+            ftol=0.01 / self.response.n_samples,  # of one sample's noise
             maxfev=_MOST_EVALUATIONS,
         )
         return replace(echoes, values=values)

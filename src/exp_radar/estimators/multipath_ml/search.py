@@ -26,7 +26,7 @@ from exp_radar.numerics.peaks import highest_peaks
 
 _OVERSAMPLING = 4
 #: Of the guesses at each step, how many are refined.
-_TRIED = 3
+_TRIED = 4
 #: A pair's two paths are equal in power. A fit may make them this unequal, or a bounce this much
 #: stronger than the echo that has one bounce fewer.
 _UNEQUAL, _STRONGER = 10.0, 4.0
@@ -58,7 +58,7 @@ class Explainer:
             if paired.score < plain.score and price > least:
                 break  # still more targets would cost yet more, with only noise left to explain
             if not paired.echoes.pairs or price + self._pair_price <= least:
-                first = self._best_of(self._with_pair(plain.echoes))
+                first = self._best_of(self._with_pair(plain.echoes), plain)
                 if first.score < plain.score:
                     paired = min(paired, self._descend(first, most), key=lambda one: one.score)
         return min(plain, paired, key=lambda one: one.score).echoes
@@ -84,7 +84,7 @@ class Explainer:
 
     def _descend(self, current: Explanation, most: int) -> Explanation:
         while True:
-            step = self._best_of(self._neighbours(current.echoes, most))
+            step = self._best_of(self._neighbours(current.echoes, most), current)
             if not step.score < current.score - 1 / self.cell.response.n_samples:
                 return current
             current = step
@@ -123,11 +123,17 @@ class Explainer:
         for target, (sine, own) in enumerate(echoes.values[: 2 * echoes.n_targets].reshape(-1, 2)):
             for guess in (doppler, own) if abs(own - doppler) > width / 4 else (doppler,):
                 yield from self._images(echoes, Pair(target), sine, guess)
+                yield from map(
+                    self._without_twin, self._images(echoes, Pair(target, True), sine, guess)
+                )
 
     def _images(self, echoes: Echoes, pair: Pair, sine: float, doppler: float) -> Iterator[Echoes]:
         axis = self.plain.response.axes[0]
         images = axis.grid(_OVERSAMPLING)
-        images = images[self._cells(images - sine) > 0.5 / _OVERSAMPLING]
+        nearest = 1 if pair.target is None else 0.5 / _OVERSAMPLING
+        images = images[self._cells(images - sine) > nearest]
+        if not images.size:
+            return
         guesses = echoes.with_pair(pair, np.stack(np.broadcast_arrays(sine, images, doppler), -1))
         peaks, heights = highest_peaks(-self.cell.solve(guesses)[1][None], [axis.periodic], 2)
         for peak in peaks[np.isfinite(heights)]:
@@ -136,16 +142,19 @@ class Explainer:
     def _peak(self, greedy: Greedy, echoes: Echoes) -> Array:
         return greedy.add(self.cell.residual(echoes)[None], None).parameters[0, :, 0]
 
-    def _best_of(self, guesses: Iterator[Echoes]) -> Explanation:
-        """Of the most promising, once refined; its score is infinite if none is physical."""
-        ranked = sorted(map(self._scored, guesses), key=lambda one: one.score)
-        best = Explanation(np.inf, ranked[0].echoes)
-        for score, guess in ranked[:_TRIED]:
-            if np.isfinite(score):
-                refined = self._scored(self._stronger_first(self.cell.refine(guess)))
-                if refined.score < best.score and self._is_physical(refined.echoes):
-                    best = refined
+    def _best_of(self, guesses: Iterator[Echoes], best: Explanation) -> Explanation:
+        """The most promising guess once refined, if that is physical and beats the `best` so far."""
+        scored = (guess for guess in map(self._scored, guesses) if self._is_hopeful(guess, best))
+        for _, guess in sorted(scored, key=lambda one: one.score)[:_TRIED]:
+            refined = self._scored(self._stronger_first(self.cell.refine(guess)))
+            if refined.score < best.score and self._is_physical(refined.echoes):
+                best = refined
         return best
+
+    def _is_hopeful(self, guess: Explanation, current: Explanation) -> bool:
+        """One that costs more must earn half of that before it is refined."""
+        extra = self._price(guess.echoes) - self._price(current.echoes)
+        return extra <= 0 or guess.score - current.score < extra / 2 / self.cell.response.n_samples
 
     def _stronger_first(self, echoes: Echoes) -> Echoes:
         """A target and its double bounce can change places, and the stronger is the target."""
@@ -167,9 +176,10 @@ class Explainer:
         for index, pair in enumerate(echoes.pairs):
             first = echoes.first_path(index)
             weaker, stronger = sorted(powers[first : first + 2])
-            is_apart = pair.target is None or self._cells(paths[0, first] - paths[1, first]) > 1
+            is_apart = self._cells(paths[0, first] - paths[1, first]) > 1
             if (
                 stronger > _UNEQUAL * weaker
+                or (pair.target is None and not is_apart)  # it would pass for its own target
                 or (pair.target is not None and weaker > _STRONGER * powers[pair.target])
                 or (pair.has_double and powers[first + 2] > _STRONGER * stronger)
                 or (is_apart and self._likeness(paths[:2, first]) > _ALIKE)
