@@ -25,6 +25,8 @@ from exp_radar.estimators.multipath_ml.echoes import Cell, Echoes, Pair
 from exp_radar.numerics.peaks import highest_peaks
 
 _OVERSAMPLING = 4
+#: In cells.
+_SHIFTS = np.array([-0.4, -0.2, 0.0, 0.2, 0.4])
 #: Of the guesses at each step, how many are refined.
 _TRIED = 4
 #: A pair's two paths are equal in power. A fit may make them this unequal, or a bounce this much
@@ -32,6 +34,8 @@ _TRIED = 4
 _UNEQUAL, _STRONGER = 10.0, 4.0
 #: A path that a real target elsewhere matches to this share of its energy is taken for one.
 _ALIKE = 0.95
+#: The chance of fitting a double bounce to noise, which adds a ghost and costs no target.
+_NEEDLESS_DOUBLE = 0.02
 _NOTHING = Echoes(0, (), np.empty(0))
 
 
@@ -52,16 +56,13 @@ class Explainer:
 
     def best(self, most: int) -> Echoes:
         """Targets alone, up to `most`; or some of them with a pair, and what else then fits."""
-        plain = paired = Explanation(np.inf, _NOTHING)
+        nothing = best = self._scored(_NOTHING)
         for plain in self._plain_stages(most):
-            price, least = self._price(plain.echoes), self._price(paired.echoes)
-            if paired.score < plain.score and price > least:
-                break  # still more targets would cost yet more, with only noise left to explain
-            if not paired.echoes.pairs or price + self._pair_price <= least:
-                first = self._best_of(self._with_pair(plain.echoes), plain)
-                if first.score < plain.score:
-                    paired = min(paired, self._descend(first, most), key=lambda one: one.score)
-        return min(plain, paired, key=lambda one: one.score).echoes
+            best = min(best, plain, key=lambda one: one.score)
+            if best.echoes.pairs and self._cannot_lose(best, self._price(plain.echoes)):
+                break
+            best = self._with_paths(plain, best, most)
+        return self._with_paths(nothing, best, most).echoes
 
     def with_target(self, echoes: Echoes) -> Echoes:
         """One more, at the residual's highest peak."""
@@ -71,10 +72,27 @@ class Explainer:
     def cell(self) -> Cell:
         return Cell(self.free.response, self.samples)
 
+    def _with_paths(self, plain: Explanation, best: Explanation, most: int) -> Explanation:
+        """The `best` so far, or what a pair beside these targets leads to if that is better."""
+        if self._cannot_lose(best, self._price(plain.echoes) + self._pair_price):
+            return best
+        first = self._best_of(self._with_pair(plain.echoes), plain)
+        if not first.echoes.pairs:
+            return best
+        return min(best, self._descend(first, most), key=lambda one: one.score)
+
+    def _cannot_lose(self, best: Explanation, price: float) -> bool:
+        """To anything of this price or more: it costs no more, and leaves only noise to explain."""
+        if self._price(best.echoes) > price:
+            return False
+        residual = self.cell.residual(best.echoes)
+        left = power(residual).sum()
+        strongest = left - self.free.add(residual[None], None).cost[0]
+        return strongest * self.cell.response.n_samples < self._target_price * (left + self._floor)
+
     def _plain_stages(self, most: int) -> Iterator[Explanation]:
-        """The best fits of 0, 1, … targets, for as long as each pays."""
+        """The best fits of 1, 2, … targets, for as long as each pays."""
         stage, fit = self._scored(_NOTHING), None
-        yield stage
         for _ in range(most):
             fit = self.plain.grow(self.samples[None], fit)
             grown = self._scored(Echoes.of_targets(fit.parameters[0]))
@@ -118,26 +136,30 @@ class Explainer:
     def _with_pair(self, echoes: Echoes) -> Iterator[Echoes]:
         """The best images for each target, and for a path in the residual that has no target."""
         _, doa, doppler = self._peak(self.free, echoes)
-        yield from self._images(echoes, Pair(None), doa, doppler)
-        width = self.cell.response.axes[-1].resolution
+        yield from self._images(echoes, Pair(None), np.array([doa]), doppler)
+        sine_axis, doppler_axis = self.plain.response.axes
+        # Paths that are not yet in the fit have pulled their target aside.
+        shifts = _SHIFTS * sine_axis.resolution if not echoes.pairs else np.zeros(1)
         for target, (sine, own) in enumerate(echoes.values[: 2 * echoes.n_targets].reshape(-1, 2)):
-            for guess in (doppler, own) if abs(own - doppler) > width / 4 else (doppler,):
-                yield from self._images(echoes, Pair(target), sine, guess)
-                yield from map(
-                    self._without_twin, self._images(echoes, Pair(target, True), sine, guess)
-                )
+            if abs(own - doppler) > doppler_axis.resolution / 4:
+                yield from self._images(echoes, Pair(target), np.array([sine]), doppler)
+            yield from self._images(echoes, Pair(target), sine + shifts, own)
+            doubled = self._images(echoes, Pair(target, True), sine + shifts, own)
+            yield from map(self._without_twin, doubled)
 
-    def _images(self, echoes: Echoes, pair: Pair, sine: float, doppler: float) -> Iterator[Echoes]:
+    def _images(self, echoes: Echoes, pair: Pair, sines: Array, doppler: float) -> Iterator[Echoes]:
+        """With this pair at the best few places of a grid: θ among `sines`, and ψ anywhere."""
         axis = self.plain.response.axes[0]
-        images = axis.grid(_OVERSAMPLING)
+        grid = np.broadcast_arrays(sines[:, None], axis.grid(_OVERSAMPLING), doppler)
+        guesses = echoes.with_pair(pair, np.stack(grid, axis=-1))
+        if pair.target is not None:
+            guesses.values[..., 2 * pair.target] = grid[0]
         nearest = 1 if pair.target is None else 0.5 / _OVERSAMPLING
-        images = images[self._cells(images - sine) > nearest]
-        if not images.size:
-            return
-        guesses = echoes.with_pair(pair, np.stack(np.broadcast_arrays(sine, images, doppler), -1))
-        peaks, heights = highest_peaks(-self.cell.solve(guesses)[1][None], [axis.periodic], 2)
+        costs = self.cell.solve(guesses)[1]
+        costs[self._cells(grid[0] - grid[1]) < nearest] = np.inf
+        peaks, heights = highest_peaks(-costs[None], [False, axis.periodic], 2)
         for peak in peaks[np.isfinite(heights)]:
-            yield replace(guesses, values=guesses.values[peak])
+            yield replace(guesses, values=guesses.values.reshape(costs.size, -1)[peak])
 
     def _peak(self, greedy: Greedy, echoes: Echoes) -> Array:
         return greedy.add(self.cell.residual(echoes)[None], None).parameters[0, :, 0]
@@ -213,7 +235,7 @@ class Explainer:
         for pair in echoes.pairs:
             # One without a target has one more angle to be sought in.
             price += np.log(n_images) * (pair.target is None)
-            price += self._level(self.false_alarm) * pair.has_double
+            price += self._level(_NEEDLESS_DOUBLE) * pair.has_double
         return price
 
     @cached_property
