@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import unknown_count
 import unknown_noise
 from local_minima import local_minima
 from printing import show
@@ -174,7 +175,7 @@ def waveform() -> None:
 
 if __name__ == "__main__":
     parts = methods, bound, masked, crowded, random, doppler, disturbed, waveform
-    parts += local_minima, *unknown_noise.SECTIONS
+    parts += local_minima, *unknown_noise.SECTIONS, *unknown_count.SECTIONS
     sections = {part.__name__: part for part in parts}
     for name in sys.argv[1:] or sections:
         sections[name]()

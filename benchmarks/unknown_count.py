@@ -80,7 +80,7 @@ def detection_intervals(n_trials: int = 4000, n_studies: int = 400) -> None:
     show(f"Coverage in {n_studies} studies drawn from {n_trials:,} trials", pd.DataFrame(table).T)
 
 
-def multipath(n_trials: int = 100) -> None:
+def multipath(n_trials: int = 60) -> None:
     cases = {
         "8 × 10, image at 35°, 0 dB": (FILLED, Multipath(), 0),
         "the same with a double bounce": (FILLED, Multipath(double_bounce=True), 0),
@@ -113,7 +113,7 @@ def multipath(n_trials: int = 100) -> None:
     show(f"ml → multipath_ml, {n_trials} trials", pd.DataFrame(table).T)
 
 
-def false_ghosts(n_trials: int = 200) -> None:
+def false_ghosts(n_trials: int = 100) -> None:
     static = Random(3, min_targets=1, doppler_share=0, min_separation_deg=2)
     errors = {"hardware": {"gain_phase": GainPhase()}}
     cases: dict[str, tuple[Radar, Scenario, float, dict[str, Any]]] = {

@@ -18,6 +18,7 @@ _SEARCHES = "beamformer,music,capon,iaa,omp"
 _PLANAR = "radar.geometry=monostatic radar.tx_positions=[[0,0],[0,0.5],[0.5,1]]"
 _PASSIVE = "signal=orthogonal radar.n_tx=1 scenario.fluctuation=swerling2"
 _SMALL = "radar.n_tx=4 radar.n_rx=6 radar.n_pulses=48"
+_FAINT = f"targets=auto {_SMALL} scenario=random scenario.power_db=[0,-3,-22]"
 #: Those that name no estimator run all that can.
 CASES = [
     "scenario=separated",
@@ -45,6 +46,7 @@ CASES = [
     f"{_ESPRIT} scenario.fluctuation=swerling2",
     "estimator=multipath_ml scenario=multipath radar.n_tx=3 radar.n_rx=4 radar.n_pulses=24",
     f"{_ESPRIT} scenario=multipath scenario.double_bounce=true scenario.doppler_gap=-0.02",
+    *(f"{_ESPRIT} {_FAINT} counting.rule={rule}" for rule in ("likelihood", "mdl", "aic")),
     *(f"{_ESPRIT} noise={name}" for name in ("correlated", "unequal", "clutter", "heavy_tailed")),
     *(f"{_ESPRIT} hardware={name}" for name in ("coupling", "gain_phase", "phase_shifter")),
 ]
@@ -70,6 +72,7 @@ def computed(study, estimator):
         rows = trials.score(TRIALS, truth, bound, attempts, simulator.radar)
         names = [prefix + angle for prefix in ("true_", "", "crb_") for angle in rows.angles]
         columns = [getattr(rows, name) for name in (*names, "doppler")]
+        columns += [rows.n_reported] * rows.is_auto
         table += np.column_stack([*columns, rows.resolved, rows.outlier]).tolist()
     return np.array(table)
 

@@ -152,7 +152,9 @@ def test_ghosts_come_on_top_of_the_targets_asked_for():
     assert 0 < is_haunted.sum() < 6
     assert (trials.answers(Haunted(), batch, 1).targets[:, :2] == 10).all()
     counted = trials.answers(Haunted(), batch, Counting())
-    np.testing.assert_array_equal(counted.targets[:, 1], [[10, 70 if h else NAN] for h in is_haunted])
+    np.testing.assert_array_equal(
+        counted.targets[:, 1], [[10, 70 if h else NAN] for h in is_haunted]
+    )
     np.testing.assert_array_equal(counted.ghost.any(axis=1), is_haunted)
     with pytest.raises(ValueError, match="exactly 1 entries should be no ghosts"):
         trials.checked(Estimate([[1]], [[1]], ghost=[[True]]), batch[:1], 1)

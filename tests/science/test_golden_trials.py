@@ -6,7 +6,7 @@ import pytest
 import yaml
 
 from exp_radar import catalog
-from exp_radar.results.revisions import BUILT_INS
+from exp_radar.results.revisions import BUILT_INS, COUNTING_REVISIONS
 
 
 def agree(one, other):
@@ -43,4 +43,5 @@ def test_every_built_in_has_a_revision_and_golden_trials():
             if node := node.get(name, node):
                 offered.add(node["_target_"].rpartition(".")[2])
     covered = {part.split()[0] for *_, revisions in golden.load() for part in revisions.split(", ")}
-    assert offered == BUILT_INS.keys() == covered - {"simulation"}
+    assert offered == BUILT_INS.keys() == covered - {"simulation", *COUNTING_REVISIONS}
+    assert covered >= COUNTING_REVISIONS.keys()

@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import leastsq
 
-from exp_radar.arrays import Array, power
+from exp_radar.arrays import Array, cache_sized_slices, power
 from exp_radar.model.response import Response, correlate, gram
 from exp_radar.numerics.subspace import solve_gram
 
@@ -109,8 +109,19 @@ class Cell:
     samples: Array
 
     def solve(self, echoes: Echoes) -> tuple[Array, Array]:
-        """The gains (..., path, snapshot) that fit best, and the squared residual (...)."""
-        receive, slow = self.response.factors(echoes.paths)
+        """The gains (path, snapshot) that fit best, and the squared residual."""
+        return self._solve(echoes.paths)
+
+    def costs(self, guesses: Echoes) -> Array:
+        """The squared residual of each of several guesses."""
+        paths = guesses.paths.reshape(-1, *guesses.layout.shape[:2])
+        n_snapshots, _, n_pulses = self.samples.shape
+        parts = cache_sized_slices(len(paths), 16 * paths.shape[-1] * n_snapshots * n_pulses)
+        costs = np.concatenate([self._solve(paths[part])[1] for part in parts])
+        return costs.reshape(guesses.values.shape[:-1])
+
+    def _solve(self, paths: Array) -> tuple[Array, Array]:
+        receive, slow = self.response.factors(paths)
         heard = correlate(receive[..., None, :, :], slow[..., None, :, :], self.samples).mT
         gains = solve_gram(gram(receive, slow), heard)
         explained = (heard.conj() * gains).real.sum(axis=(-2, -1))
@@ -155,4 +166,6 @@ class Cell:
 
     @staticmethod
     def _rows(receive: Array, slow: Array) -> Array:
-        return (receive[:, :, None] * slow[:, None, :]).reshape(-1, receive.shape[1] * slow.shape[1])
+        return (receive[:, :, None] * slow[:, None, :]).reshape(
+            -1, receive.shape[1] * slow.shape[1]
+        )

@@ -1,7 +1,7 @@
 """The estimator: what the search found, as targets and ghosts."""
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -12,7 +12,8 @@ from exp_radar.estimation.base import BatchEstimator, Estimate
 from exp_radar.estimators.ml import MaximumLikelihood
 from exp_radar.estimators.ml.greedy import Greedy
 from exp_radar.estimators.ml.refine import least_squares_problem
-from exp_radar.estimators.multipath_ml.echoes import Echoes
+from exp_radar.estimators.multipath_ml.echoes import Cell, Echoes
+from exp_radar.estimators.multipath_ml.judge import Judge
 from exp_radar.estimators.multipath_ml.search import Explainer
 from exp_radar.frontend.observation import Observation
 from exp_radar.model.radar import Radar
@@ -30,10 +31,10 @@ class MultipathLikelihood(BatchEstimator):
 
     A reflector adds to a target at θ the paths (DOD, DOA) = (θ, ψ) and (ψ, θ), at one Doppler, and
     perhaps (ψ, ψ). Where such a pair explains the data significantly better than any real targets
-    do, its paths are returned as ghosts, and elsewhere the answer is that of `ml`. That a pair
-    shows once DOD is left free is from Zheng et al., arXiv:2309.13585.
+    do, its paths are returned as ghosts, and elsewhere the answer is that of `ml`. Testing for
+    paths whose DOD is not their DOA follows Zheng et al., arXiv:2309.13585.
 
-    `false_alarm` sets how significant: see `search.py`. Echoes `dynamic_range_db` below the
+    `false_alarm` sets how significant: see `judge.py`. Echoes `dynamic_range_db` below the
     strongest are not fitted, since a real array's errors would pass for them.
     """
 
@@ -52,7 +53,8 @@ class MultipathLikelihood(BatchEstimator):
     def skip_reason(self, radar: Radar, n_targets: int) -> str | None:
         if radar.geometry != "monostatic" or min(radar.n_tx, radar.n_rx) < 2 or radar.is_planar:
             return "needs radar.geometry=monostatic, with two linear arrays of two elements or more"
-        free = Radar(**radar.settings() | {"geometry": "bistatic"}, code=radar.code)
+        settings: dict[str, Any] = {**radar.settings(), "geometry": "bistatic"}
+        free = Radar(**settings, code=radar.code)
         free = free.with_orthogonal_waveforms() if radar.is_orthogonal else free
         ml = MaximumLikelihood()
         return ml.skip_reason(radar, n_targets) or ml.skip_reason(free, 1)
@@ -82,9 +84,9 @@ class MultipathLikelihood(BatchEstimator):
     def _explainer(self, observation: Observation, false_alarm: float) -> Explainer:
         response, samples, _ = least_squares_problem(observation[None])
         free = replace(response, geometry=response.geometry.with_free_dod())
-        return Explainer(
-            Greedy.of(response), Greedy.of(free), samples[0], false_alarm, self.dynamic_range_db
-        )
+        cell = Cell(free, samples[0])
+        judge = Judge(cell, Greedy.of(response), false_alarm, self.dynamic_range_db)
+        return Explainer(judge, Greedy.of(free))
 
 
 def _as_estimate(
