@@ -8,16 +8,24 @@ import numpy as np
 import pytest
 from support import QUICK, stored_angles
 
+from exp_radar import run_study
 from exp_radar.results.files import file_name
 
 STUDY = (*QUICK, "snr_db=[0,10]", "estimator=[esprit,propagator]", "chunk_size=4")
 FIRST, SECOND = "00000000-00000003.parquet", "00000004-00000007.parquet"
 
 
+@pytest.fixture(scope="module")
+def whole(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("whole")
+    run_study(*STUDY, runs_dir=folder)
+    return folder
+
+
 @pytest.fixture
-def series(cli):
+def series(cli, whole):
     """The folder of `esprit`'s series in a whole study."""
-    cli("run", *STUDY)
+    shutil.copytree(whole, "runs")
     return next(Path("runs/trials/default").glob("esprit-*"))
 
 

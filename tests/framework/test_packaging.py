@@ -6,8 +6,7 @@ import zipfile
 import numpy as np
 from support import ROOT, stored_angles
 
-from exp_radar.numerics.als import alternate
-from exp_radar.numerics.ascent import climb
+from exp_radar.estimation.beam_peaks import climb
 
 
 def python(*arguments, **options):
@@ -37,8 +36,7 @@ def test_the_wheel_runs_in_any_folder_and_needs_no_writable_cache(tmp_path):
 
 
 def test_the_compiled_loops_are_cached_where_that_is_possible():
-    assert alternate.stats.cache_path
-    assert climb.stats.cache_path
+    assert climb.dispatcher.stats.cache_path
 
 
 def test_list_and_workers_import_nothing_heavy():
@@ -46,4 +44,5 @@ def test_list_and_workers_import_nothing_heavy():
         return set(python("-c", f"import sys; {statement}; print(*sys.modules)").split())
 
     assert not {"numpy", "hydra"} & loaded("from exp_radar.cli.main import main; main(['list'])")
-    assert not {"mlflow", "pandas", "hydra", "matplotlib"} & loaded("import exp_radar.study.worker")
+    heavy = {"mlflow", "pandas", "hydra", "matplotlib", "numba"}
+    assert not heavy & loaded("import exp_radar.study.worker")
