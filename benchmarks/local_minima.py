@@ -248,7 +248,6 @@ def random_draw(seed: int, n_radars: int) -> None:
 
 
 def easy_scenes(seed: int) -> None:
-    """Only public calls are timed, so this also runs on another version's source."""
     scenes = {
         "separated, 0 dB": (Radar(), SEPARATED, 0),
         "separated, -20 dB": (Radar(), SEPARATED, -20),

@@ -33,26 +33,28 @@ class Doubt:
         """Whether, in each trial, adding targets one at a time may have gone astray.
 
         `rivals` (trial, sine + 1, peak) are the peaks that were nearly the highest on the way, and
-        NaN for none. In a plain scene each has become a target, every target stands clear of the
-        noise and of the edges of the search, and the residual holds no peak.
+        NaN for none. In a plain scene each has become a target, the fit has converged, every
+        target stands clear of the noise and of the search's edges, and no peak is left.
         """
         response = self.response
         receive, slow = response.factors(fit.parameters)
         weakest = _worth(gram(receive, slow), fit.gains).min(axis=1)
         noise_peak = fit.cost / self._room(fit)
         is_faint = weakest < _FAINT * noise_peak
-        strays = distances(response, rivals, fit.parameters).min(axis=-1) > _OWN_PEAK
-        is_doubtful = self._is_at_an_edge(fit) | self._is_code_short
-        if fit.n_targets == 1:  # which cannot be half of a pair, nor be kept from a higher peak
-            return is_doubtful | (strays.any(axis=1) & ~is_faint)
+        nearest = distances(response, rivals, fit.parameters).min(axis=1)
+        has_stray = (nearest > _OWN_PEAK).any(axis=0)
+        is_doubtful = ~fit.converged | self._is_at_an_edge(fit) | self._is_code_short
+        if fit.n_targets == 1:
+            # Only a finer grid can help one target, and it is not worth that if it is noise.
+            is_noise = is_faint & (self._room(fit) >= _FEW_SAMPLES)
+            return is_doubtful | (has_stray & ~is_noise)
 
-        is_doubtful |= strays.any(axis=1) | is_faint
+        is_doubtful |= has_stray | is_faint
         telling = np.maximum(noise_peak, _HARMLESS * weakest)
         trials = np.flatnonzero(~is_doubtful & (fit.cost > telling))
         fitted = superpose(receive[trials, None], slow[trials, None], fit.gains[trials])
         least_share = telling[trials] / fit.cost[trials]
-        shares = self.search.candidates(samples[trials] - fitted, 1, 1.0, least_share)[1]
-        is_doubtful[trials] = np.isfinite(shares[:, 0])
+        is_doubtful[trials] = self.search.has_peak(samples[trials] - fitted, least_share)
         return is_doubtful
 
     def lead(self, samples: Array, fit: Fit, runner_up: Array) -> Array:
@@ -76,9 +78,9 @@ class Doubt:
 
     @property
     def _is_code_short(self) -> bool:
-        """Doppler in a band of under two peaks trades against DOD, with minima within a cell."""
-        doppler = self.response.axes[-1]
-        return 0 < doppler.limit < doppler.resolution and len(self.response.tx) > 1
+        """With under two pulses each, Doppler trades against DOD, with minima within a cell."""
+        n_tx, n_pulses = self.response.code.shape
+        return self.response.n_instants > 1 and n_pulses < 2 * n_tx
 
     def _room(self, fit: Fit) -> float:
         """The energy of a residual of noise alone, over that of its highest peak."""

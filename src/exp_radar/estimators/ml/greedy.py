@@ -7,6 +7,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,14 +20,26 @@ from exp_radar.model.response import Response
 
 _RIVAL_STEPS = 3
 _MOST_EXCHANGES = 6
-_PEAKS = 5
-#: The width of each beam search, and the lead over the runner-up that spares a trial that search.
-_BEAMS = (4, 30.0), (16, 6.0), (48, 2.0)
+_EXCHANGE_PEAKS = 5
 #: A beam search is left out if its width × samples × K³ is above this.
 _MOST_WORK = 2**20
 #: A residual below this share of the energy is rounding.
 _ROUNDING = 1e-20
-_POOL_BYTES = 2**24
+_POOL_BYTES = 2**26
+
+
+class _Beam(NamedTuple):
+    """It keeps `width` fits of each size, and tries a new target at `n_peaks` peaks for each.
+
+    A lead of `enough` over the runner-up spares a trial, unless the last beam improved it.
+    """
+
+    width: int
+    n_peaks: int
+    enough: float
+
+
+_BEAMS = _Beam(4, 5, 30), _Beam(16, 5, 6), _Beam(32, 12, 1.5), _Beam(96, 12, -np.inf)
 
 
 @dataclass(frozen=True)
@@ -92,7 +105,7 @@ class Greedy:
         """The trials that need more search, so few at a time that their pools stay small."""
         is_doubtful = Doubt(self.response, self.search).about(samples, fit, rivals)
         trials = np.flatnonzero(is_doubtful & ~_is_exact(samples, fit))
-        pool_size = max([fit.n_targets, *(width for width, _ in self._beams(fit.n_targets))])
+        pool_size = max([fit.n_targets, *(beam.width for beam in self._beams(fit.n_targets))])
         step = max(1, _POOL_BYTES // (pool_size * max(samples[:1].nbytes, 2**13)))
         return (trials[first : first + step] for first in range(0, len(trials), step))
 
@@ -101,7 +114,8 @@ class Greedy:
         trials, runner_up = np.arange(len(samples)), np.full(len(samples), np.inf)
         for _ in range(_MOST_EXCHANGES):
             pool = Pool(self.response, samples, trials, fit.take(trials))
-            trials = self._adopt(pool.exchanged(self.search.finer, _PEAKS, 2), fit, runner_up)
+            best_two = pool.exchanged(self.search.finer, _EXCHANGE_PEAKS, width=2)
+            trials = self._adopt(best_two, fit, runner_up)
             if not trials.size:
                 break
         return runner_up
@@ -113,18 +127,18 @@ class Greedy:
         dropped.
         """
         search, doubt = self.search.finer, Doubt(self.response, self.search)
-        trials = np.arange(len(samples))
-        for width, enough in self._beams(fit.n_targets):
+        trials, improved = np.arange(len(samples)), np.arange(0)
+        for width, n_peaks, enough in self._beams(fit.n_targets):
             trials = trials[~_is_exact(samples, fit)[trials]]
             lead = doubt.lead(samples[trials], fit.take(trials), runner_up[trials])
-            trials = trials[lead < enough]
+            trials = trials[(lead < enough) | np.isin(trials, improved)]
             if not trials.size:
                 break
             pool = Pool(self.response, samples, trials, self._nothing(samples[trials]))
-            pool = pool.grown(search, max(width, _PEAKS), width)
+            pool = pool.grown(search, max(width, n_peaks), width)
             for _ in range(fit.n_targets):
-                pool = pool.grown(search, _PEAKS, width)
-            if (improved := self._adopt(pool.reduced(2), fit, runner_up)).size:
+                pool = pool.grown(search, n_peaks, width)
+            if (improved := self._adopt(pool.reduced(width=2), fit, runner_up)).size:
                 some = fit.take(improved)
                 runner_up[improved] = self._exchange(samples[improved], some)
                 fit.put(improved, some)
@@ -144,9 +158,9 @@ class Greedy:
         fit.put(trials[is_better], again.take(is_better))
         return trials[is_better & ~_is_exact(pool.samples, fit)[trials]]
 
-    def _beams(self, n_targets: int) -> list[tuple[int, float]]:
+    def _beams(self, n_targets: int) -> list[_Beam]:
         work = self.response.n_samples * n_targets**3
-        return [(width, enough) for width, enough in _BEAMS if width * work <= _MOST_WORK]
+        return [beam for beam in _BEAMS if beam.width * work <= _MOST_WORK]
 
     def _nothing(self, samples: Array) -> Fit:
         no_targets = np.empty((len(samples), len(self.response.axes), 0))

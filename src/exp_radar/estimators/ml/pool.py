@@ -66,7 +66,7 @@ class Pool:
             kept.append(waiting[firsts])
             parameters = self.fits.parameters[waiting]
             gaps = distances(self.response, parameters, parameters[firsts][groups])
-            farthest = np.maximum(gaps.min(axis=1), gaps.min(axis=2)).max(axis=1)
+            farthest = np.maximum(gaps.min(axis=0), gaps.min(axis=1)).max(axis=0)
             waiting = waiting[farthest > _SAME]
             if not waiting.size:
                 break
@@ -87,10 +87,12 @@ class Pool:
         return [(self.owners, _split(self.response, self.fits.parameters, k)) for k in targets]
 
     def _swaps(self) -> list[_Starts]:
-        """Two targets that one axis cannot tell apart can be wrongly paired along the others."""
-        rows = [row for row, axis in enumerate(self.response.axes) if axis.limit]
-        gaps = _gaps(self.response, self.fits.parameters, self.fits.parameters)[rows]
-        parents, first, second = np.triu((gaps < 1).any(axis=0), 1).nonzero()
+        """Two targets that one sine cannot tell apart can be wrongly paired in the rest."""
+        is_measured = np.array([axis.limit > 0 for axis in self.response.axes])
+        gaps = _gaps(self.response, self.fits.parameters, self.fits.parameters)
+        share_a_beam = (gaps[:-1][is_measured[:-1]] < 1).any(axis=0)
+        parents, first, second = np.triu(share_a_beam.T, 1).nonzero()
+        rows = np.flatnonzero(is_measured)
         each, swaps = np.arange(len(parents)), []
         # With two parameters, swapping either gives the same fit.
         for row in rows if len(rows) > 2 else rows[1:]:
@@ -114,13 +116,14 @@ class Pool:
 
 
 def distances(response: Response, these: Array, those: Array) -> Array:
-    """(fit, this target, that target) in peak widths, along the axis in which they differ most."""
+    """(this target, that target, fit) in peak widths, along the axis in which they differ most."""
     return _gaps(response, these, those).max(axis=0)
 
 
 def _gaps(response: Response, these: Array, those: Array) -> Array:
     """The same along each axis, which comes first."""
-    gaps = these.swapaxes(0, 1)[..., None] - those.swapaxes(0, 1)[:, :, None]
+    these, those = (np.ascontiguousarray(np.moveaxis(p, 0, -1)) for p in (these, those))
+    gaps = these[:, :, None] - those[:, None]
     for row, axis in enumerate(response.axes):
         gaps[row] = (axis.confine(gaps[row]) if axis.periodic else gaps[row]) / _width(axis)
     return np.abs(gaps)

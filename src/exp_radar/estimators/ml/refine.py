@@ -8,7 +8,8 @@ With D the slopes of A and P = Σ_l s_l·s_lᴴ, a step δ solves
 
     Re[(DᴴΠD) ∘ Pᵀ]·δ = Re Σ_l conj(s_l) ∘ (DᴴΠ·y_l)
 
-its diagonal raised by the damping. Samples are (trial, snapshot, rx, pulse).
+its diagonal raised by the damping; `numerics/descent.py` is the loop.
+Samples are (trial, snapshot, rx, pulse).
 """
 
 from dataclasses import dataclass, fields, replace

@@ -20,7 +20,7 @@ _GRID_LOSS = 0.5
 _MAX_CANDIDATES = 12
 # Up to this many values, one product with a bank of Doppler filters is faster than FFTs.
 _LARGEST_BANK = 2**17
-_LARGEST_FINER_GRID = 2**17
+_LARGEST_FINER_GRID = 2**15
 
 
 def grid_sizes(response: Response, oversampling: int) -> tuple[int, ...]:
@@ -89,14 +89,13 @@ class Search:
         By default that leaves those that may be the highest off the grid.
         """
         n_trials, n_snapshots, n_rx, _ = samples.shape
-        scale = 1 / np.sqrt(np.maximum(total_energy(samples), 1e-300))
         floors = np.broadcast_to(least_share, n_trials).astype(float)
         places, shares = np.zeros((n_trials, count, 3)), np.full((n_trials, count), -np.inf)
         n_filters = len(self._bins) if self._bank is not None else self._fft_size
         for trials in cache_sized_slices(
             n_trials, 8 * n_snapshots * n_filters * len(self._decoder) * n_rx
         ):
-            spectra = self._spectra(_single(samples[trials] * scale[trials, None, None, None]))
+            spectra = self._spectra(_normalised(samples[trials]))
             scan(
                 spectra,
                 self._tx_weights,
@@ -113,6 +112,18 @@ class Search:
         confined = [axis.confine(row) for axis, row in zip(self._response.axes, rows, strict=True)]
         return np.stack(confined, axis=-1), shares
 
+    def has_peak(self, samples: Array, least: Array) -> Array:
+        """Whether a peak holds each trial's `least` share of the energy."""
+        # No peak is above all that its receive beam holds, which is much less work to find.
+        n_trials, n_snapshots, n_rx, n_pulses = samples.shape
+        weights, ceilings = np.vstack(self._rx_weights.mT), np.empty(n_trials)
+        for trials in cache_sized_slices(n_trials, 8 * len(weights) * n_snapshots * n_pulses):
+            beams = weights @ _normalised(samples[trials])
+            ceilings[trials] = np.vecdot(beams, beams).real.sum(axis=1).max(axis=-1) / n_rx
+        found = ceilings >= least
+        found[found] = np.isfinite(self.candidates(samples[found], 1, 1.0, least[found])[1][:, 0])
+        return found
+
     def _spectra(self, samples: Array) -> Array:
         """Each transmitter's echo at each Doppler: (trial, snapshot, Doppler, tx, rx)."""
         n_trials, n_snapshots, n_rx, _ = samples.shape
@@ -124,6 +135,12 @@ class Search:
         if (simultaneous := self._response.simultaneous) > 1:
             decoded = decoded.reshape(*decoded.shape[:4], -1, simultaneous).sum(axis=-1)
         return _single(np.moveaxis(fft.fft(decoded, self._fft_size)[..., self._bins], -1, 2))
+
+
+def _normalised(samples: Array) -> Array:
+    """At unit energy, which single precision holds whatever the units."""
+    scale = 1 / np.sqrt(np.maximum(total_energy(samples), 1e-300))
+    return _single(samples * scale[:, None, None, None])
 
 
 def _single(values: Array) -> Array:
