@@ -34,10 +34,6 @@ class Pool:
     owners: Array
     fits: Fit
 
-    @classmethod
-    def of(cls, response: Response, samples: Array, fit: Fit) -> "Pool":
-        return cls(response, samples, np.arange(len(samples)), fit)
-
     def grown(self, search: Search, n_peaks: int, width: int) -> "Pool":
         """The best `width` fits of one target more: at a peak of a residual, or by a split."""
         return self._best_from([self._at_peaks(search, n_peaks), *self._splits()], width)

@@ -116,7 +116,7 @@ class Search:
         """Whether a peak holds each trial's `least` share of the energy."""
         # No peak is above all that its receive beam holds, which is much less work to find.
         n_trials, n_snapshots, n_rx, n_pulses = samples.shape
-        weights, ceilings = np.vstack(self._rx_weights.mT), np.empty(n_trials)
+        weights, ceilings = self._rx_weights.mT.reshape(-1, n_rx), np.empty(n_trials)
         for trials in cache_sized_slices(n_trials, 8 * len(weights) * n_snapshots * n_pulses):
             beams = weights @ _normalised(samples[trials])
             ceilings[trials] = np.vecdot(beams, beams).real.sum(axis=1).max(axis=-1) / n_rx
