@@ -55,6 +55,8 @@ class FrameSolver:
             static = samples_of(cube.static.observation(cell)) if cube.static else None
             solution = self.solver.solve(restored or cube.observation(cell), cells[cell], static)
             found[cell] = solution.targets
+            if solution.drift is not None:
+                profiles.drifts[cell] = solution.drift
             self.doubts.add(cell, solution.doubts)
             left_out = solution.left_out
             if left_out is not None and profiles.peaks_in(cell, left_out, solution.targets):

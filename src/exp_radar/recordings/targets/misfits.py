@@ -14,6 +14,7 @@ from exp_radar.estimators.ml.greedy import Greedy
 from exp_radar.frontend.separation import taper
 from exp_radar.model.array import LinearArray
 from exp_radar.model.geometry import DOD, Geometry
+from exp_radar.model.radar import Radar
 from exp_radar.model.response import Response
 from exp_radar.recordings.detection.peaks import evenness
 from exp_radar.recordings.targets.lines import (
@@ -54,6 +55,12 @@ _PHASES = (
     "a reflector's phases fit no direction, so it is listed without one; the array needs "
     "--calibration, or check the order and the signs of its elements, and their positions"
 )
+
+
+def assumed_shifts(radar: Radar) -> str | None:
+    """The code's Doppler shifts, as `code.offsets` takes them, if it is made of such."""
+    shifts = _shifts(Response.of_pulses(radar)) if radar.n_tx > 1 else None
+    return None if shifts is None else _listed(shifts)
 
 
 def of_line(line: Line, single: Points, kept: Points) -> Target | None:
@@ -161,7 +168,7 @@ def _with_other_phases(line: Line, single: Points, kept: Points, doppler: float)
     noise = n_tx * n_rx * line.noise_power / total
     by_one, by_kept = (energy_within(rows, points.residual) / total for points in (single, kept))
     elsewhere = (energy(samples) - total - line.points.cost) / total
-    if n_rx == 1 or noise > 0.3 or elsewhere > 0.25 or by_one - noise < 0.08:
+    if n_rx == 1 or noise > 0.3 or by_one - noise < 0.08 or elsewhere > 0.25:
         return None
 
     angles, by_receivers = _by_receivers(response, channels)

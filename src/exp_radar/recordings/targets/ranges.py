@@ -1,6 +1,6 @@
 """Follow each cell's targets along range: to their own peaks, and to one row for each."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -33,10 +33,11 @@ class Placed:
 
 @dataclass(frozen=True)
 class Profiles:
-    """The gain that a signature has in each range bin of a frame."""
+    """The gain that a signature has in each range bin of a frame, beside the cells' `drifts`."""
 
     cube: Cube
     ranging: Ranging
+    drifts: dict[int, Array] = field(default_factory=dict)
 
     def place(self, found: dict[int, list[Target]]) -> list[Placed]:
         """One for each reflector, from the cell that is nearest to it."""
@@ -98,6 +99,8 @@ class Profiles:
                 if all(likeness(target.signature, known) < _ALIKE for known in signatures):
                     signatures.append(target.signature)
         samples = self._samples(cell, self._reach)
+        if cell in self.drifts:
+            signatures.append(self.drifts[cell] / np.abs(self.drifts[cell]).mean())
         if not found[cell]:
             return samples[:0]
         # On a small array, many signatures are nearly dependent, and the cell's own must do.

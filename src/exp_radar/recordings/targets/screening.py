@@ -30,14 +30,15 @@ _STATIC_BINS = 0.1
 class Screening:
     """`count` reflectors fit the model, the weakest with `least_energy`; the `misfits` do not.
 
-    Both arrays are (rx, pulse). `set_aside` is what the misfits and a static reflector's drift put
-    into the cell, and `left_out` what the points that are not listed do.
+    The arrays are (rx, pulse): what the misfits put into the cell, a static reflector's drift,
+    and the points that are not listed.
     """
 
     count: int
     least_energy: float
     misfits: list[Target]
-    set_aside: Array
+    unfit: Array
+    drift: Array
     left_out: Array
 
 
@@ -52,11 +53,11 @@ def screen(points: Points, static: Array | None, most: int, options: Options) ->
     if static is not None and (is_drift := _are_drift(points, static)).any():
         drift = points.parts[is_drift].sum(axis=0)
         if is_drift.all():
-            return Screening(0, 0.0, [], drift, nothing)
+            return Screening(0, 0.0, [], nothing, drift, nothing)
         points = Points.near(response, points.samples - drift, points.parameters[:, ~is_drift], 0)
 
     greedy = Greedy.of(response, max_iterations=MAX_ITERATIONS)
-    kept, unfit, set_aside, left_out = [], [], drift, nothing
+    kept, unfit, set_aside, left_out = [], [], nothing, nothing
     for line in split_into_lines(points, is_complete):
         fits = [*Points.series(greedy, line.points.samples, len(line.points) - 1), line.points]
         believed = reflectors(line, fits, options.array_error)
@@ -67,9 +68,9 @@ def screen(points: Points, static: Array | None, most: int, options: Options) ->
         else:
             kept.append(believed)
             left_out = left_out + line.points.model - believed.model
-    left = points.samples + drift - set_aside - sum(believed.model for believed in kept)
+    left = points.samples - set_aside - sum(believed.model for believed in kept)
     if target := misfits.of_cell(response, points.samples, kept, left):
-        return Screening(0, 0.0, [target], drift + target.gain * target.signature, nothing)
+        return Screening(0, 0.0, [target], target.gain * target.signature, drift, nothing)
 
     parts = [part for believed in kept for part in believed.parts]
     energies = np.array([*map(energy, parts), *(energy(t.gain * t.signature) for t in unfit)])
@@ -81,6 +82,7 @@ def screen(points: Points, static: Array | None, most: int, options: Options) ->
         of_parts[of_parts >= least].min(initial=np.inf),
         [target for target, own in zip(unfit, of_unfit, strict=True) if own >= least],
         set_aside,
+        drift,
         left_out + sum(part for part, own in zip(parts, of_parts, strict=True) if own < least),
     )
 

@@ -29,10 +29,13 @@ from exp_radar.recordings.targets.target import Doubt, Target
 
 @dataclass(frozen=True)
 class Solution:
-    """`left_out` (rx, pulse) is what the cell holds beyond its targets and noise, if anything."""
+    """Beyond its targets and noise, a cell may hold points that are `left_out`, and the `drift` of
+    a static reflector. Both are (rx, pulse).
+    """
 
     targets: list[Target] = field(default_factory=list)
     left_out: Array | None = None
+    drift: Array | None = None
     doubts: tuple[Doubt, ...] = ()
 
 
@@ -61,16 +64,17 @@ class CellSolver:
             return self._locate(observation, observation, min(count, self.counting.most))
         screening = screen(points, static, self.counting.most, self.options)
 
-        own = samples - screening.set_aside
+        own = samples - screening.unfit - screening.drift
         # An estimator would take the errors of a strong reflector for the weakest one.
         misleads = energy(screening.left_out) > screening.least_energy / 3
         given = self._holding(observation, own - screening.left_out if misleads else own)
         solution = self._locate(given, self._holding(observation, own), screening.count)
         targets = solution.targets + screening.misfits
-        if targets and screening.set_aside.any():
+        if targets and (own != samples).any():
             targets = reassessed(targets, samples)
         left_out = screening.left_out if screening.left_out.any() else None
-        return Solution(targets, left_out, solution.doubts)
+        drift = screening.drift if screening.drift.any() else None
+        return Solution(targets, left_out, drift, solution.doubts)
 
     def _solve_for(self, observation: Observation, count: int) -> Solution:
         """Exactly `count` targets, with a warning where the model does not fit."""

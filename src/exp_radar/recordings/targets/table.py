@@ -1,5 +1,6 @@
 """The targets of every frame, one to a row."""
 
+import logging
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -15,8 +16,11 @@ from exp_radar.recordings.detection.ranging import Ranging
 from exp_radar.recordings.frames.recording import Recording
 from exp_radar.recordings.options import Options
 from exp_radar.recordings.targets.frame import FrameSolver
+from exp_radar.recordings.targets.misfits import assumed_shifts
 from exp_radar.recordings.targets.ranges import Placed
 from exp_radar.recordings.targets.solver import CellSolver
+
+log = logging.getLogger(__name__)
 
 COLUMNS = [
     "frame", "range_bin", "dod_deg", "doa_deg", "doppler", "snr_db",
@@ -30,6 +34,9 @@ def find_targets(recording: Recording, options: Options) -> Iterator[pd.DataFram
     frames = recording.frames
     is_cube = frames.has("sample") or frames.has("range")
     require(is_cube or options.range_bin is None, "--range-bin needs a sample or range axis")
+    is_coded = recording.code_source == "default" and not frames.has("tx")
+    if is_coded and (shifts := assumed_shifts(recording.radar)):
+        log.info("taking the Doppler shifts to be %s; for others, set code.offsets", shifts)
     has_frames = frames.size("frame") > 1
     is_only_cell = not has_frames and (not is_cube or options.range_bin is not None)
     name, estimator, window = recording.estimator_name, recording.estimator, recording.window
