@@ -11,7 +11,7 @@ from recorded_scenes import RADARS, at_range, echo, estimate, noise
 from exp_radar import Estimate, Estimator, Radar
 from exp_radar.cli.target_printers import PRINTERS
 from exp_radar.counting import Counting
-from exp_radar.estimators import AdaptiveMl, Esprit
+from exp_radar.estimators import AdaptiveMl, Esprit, MultipathLikelihood
 from exp_radar.frontend.compression import lfm_pulse
 from exp_radar.model.codes import RandomPhase, Tdm
 
@@ -238,6 +238,17 @@ def test_an_estimators_ghosts_are_rows_with_their_own_dod():
         found[["dod_deg", "power_db"]], [[np.nan, 0], [-30, -6.02]], atol=0.02
     )
     assert found.unexplained[0] < 1e-3
+
+
+def test_multipath_is_named_under_ml_and_marked_by_its_own_estimator(caplog):
+    radar = Radar(n_tx=6, n_rx=6, n_pulses=48, geometry="monostatic")
+    turn = np.exp(-1j * np.pi * np.arange(6) * 0.6)
+    paths = echo(radar, 0, 0.02, tx_gains=turn) + echo(radar, 0, 0.02, rx_gains=turn)
+    samples = noisy(echo(radar, 0, 0.02) + paths / 2, 0.3)
+    estimate(samples, radar)
+    assert "estimator=multipath_ml" in caplog.text
+    found = estimate(samples, radar, estimator=MultipathLikelihood())
+    assert found.ghost.tolist() == [False, True, True]
 
 
 def test_rows_are_printed_frame_by_frame(capsys):

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from exp_radar.arrays import Array, likeness
+from exp_radar.arrays import Array, energy, likeness
 from exp_radar.errors import require
 from exp_radar.frontend.observation import Observation
 from exp_radar.recordings.detection.cells import Cube
@@ -22,6 +22,10 @@ from exp_radar.recordings.targets.target import Doubt, Target
 _MORE_THAN_NOISE = Doubt(
     "more than noise is left: extended targets, the array's errors, or targets "
     "beyond --max-targets or --dynamic-range-db"
+)
+_POOR_FIT = Doubt(
+    "the targets leave over a fifth of the signal, and their angles may be far out: check the "
+    "positions, the code and the calibration; for multipath, try estimator=multipath_ml"
 )
 
 
@@ -60,7 +64,9 @@ class FrameSolver:
             self.doubts.add(cell, solution.doubts)
             left_out = solution.left_out
             if left_out is not None and profiles.peaks_in(cell, left_out, solution.targets):
-                self.doubts.add(cell, [_MORE_THAN_NOISE])
+                listed = sum(energy(one.gain * one.signature) for one in solution.targets)
+                is_poor = energy(left_out) > listed / 4
+                self.doubts.add(cell, [_MORE_THAN_NOISE, *[_POOR_FIT] * int(is_poor)])
         if len(cube.samples) == 1:
             placed = [Placed(target, 0, 0, 0, abs(target.gain)) for target in found.get(0, [])]
         elif is_free:

@@ -7,11 +7,13 @@ from scipy.special import gammainccinv
 
 from exp_radar.arrays import Array, energy, likeness
 from exp_radar.estimators.ml.greedy import Greedy
+from exp_radar.estimators.ml.significance import ROUNDING
 from exp_radar.recordings.options import Options
 from exp_radar.recordings.targets import misfits
 from exp_radar.recordings.targets.lines import (
     MAIN_LOBE_BINS,
     MAX_ITERATIONS,
+    Line,
     Points,
     bins_apart,
     channels_at,
@@ -24,6 +26,8 @@ from exp_radar.recordings.targets.target import Target
 
 #: Nearer to zero Doppler than this many bins, the static filter leaves under 3% of a target.
 _STATIC_BINS = 0.1
+#: The best fit of a point to noise takes less than this many samples' power.
+_NOISE_PEAK = 25
 
 
 @dataclass(frozen=True)
@@ -31,7 +35,7 @@ class Screening:
     """`count` reflectors fit the model, the weakest with `least_energy`; the `misfits` do not.
 
     The arrays are (rx, pulse): what the misfits put into the cell, a static reflector's drift,
-    and the points that are not listed.
+    and what else is neither listed nor noise.
     """
 
     count: int
@@ -67,7 +71,7 @@ def screen(points: Points, static: Array | None, most: int, options: Options) ->
             set_aside = set_aside + line.points.samples @ rows.conj().T @ rows
         else:
             kept.append(believed)
-            left_out = left_out + line.points.model - believed.model
+            left_out = left_out + _left_by(believed, line)
     left = points.samples - set_aside - sum(believed.model for believed in kept)
     if target := misfits.of_cell(response, points.samples, kept, left):
         return Screening(0, 0.0, [target], target.gain * target.signature, drift, nothing)
@@ -85,6 +89,16 @@ def screen(points: Points, static: Array | None, most: int, options: Options) ->
         drift,
         left_out + sum(part for part, own in zip(parts, of_parts, strict=True) if own < least),
     )
+
+
+def _left_by(believed: Points, line: Line) -> Array:
+    """The line's other points, and what no point fits at its Doppler, each if above noise."""
+    others = line.points.model - believed.model
+    rows = span(believed.response, believed.parameters[-1])
+    unfitted = line.points.residual @ rows.conj().T @ rows
+    peak = _NOISE_PEAK * line.noise_power + ROUNDING * energy(believed.samples)
+    in_rows = 3 * len(rows) * len(unfitted) * line.noise_power
+    return others * (energy(others) > peak) + unfitted * (energy(unfitted) > in_rows + peak)
 
 
 def _are_drift(points: Points, static: Array) -> Array:
