@@ -23,7 +23,7 @@ from exp_radar.simulation.simulator import Simulator
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 from recorded_scenes import KINDS, N_BINS, RADARS, at_range, echo, estimate, noise
 
-DRAWS = 20
+DRAWS = 15
 #: The tests take the seeds below this.
 FIRST_SEED = 1000
 

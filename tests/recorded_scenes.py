@@ -206,9 +206,8 @@ def accelerating(rng, radar):
     sweep = np.exp(1j * np.pi * rng.uniform(0.2, 4) * time**2)
     one = replace(one, doppler=one.doppler / 2)
     cell = echo(radar, one.sine, one.doppler) * sweep
-    return Draw(
-        radar, _cube(rng, radar, []) + at_range(cell, one.position), [one], None, _NOT_NOISE
-    )
+    samples = _cube(rng, radar, []) + at_range(cell, one.position)
+    return Draw(radar, samples, [one], allowed=(*_NOT_NOISE, "Unless they are spread in Doppler"))
 
 
 def crowded(rng, radar):

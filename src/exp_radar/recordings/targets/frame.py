@@ -24,8 +24,9 @@ _MORE_THAN_NOISE = Doubt(
     "beyond --max-targets or --dynamic-range-db"
 )
 _POOR_FIT = Doubt(
-    "the targets leave over a fifth of the signal, and their angles may be far out: check the "
-    "positions, the code and the calibration; for multipath, try estimator=multipath_ml"
+    "the targets leave over a fifth of the signal. Unless they are spread in Doppler, their angles "
+    "may be far out: check the positions, the code and the calibration, or for multipath try "
+    "estimator=multipath_ml"
 )
 
 
