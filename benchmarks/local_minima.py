@@ -3,7 +3,7 @@
 python benchmarks/local_minima.py [SEED [RADARS]]
 
 A fit is stuck if one started at the truth leaves a residual lower by more than σ². The search was
-developed on seeds below 100.
+developed on seeds up to 1,000.
 """
 
 import sys
@@ -32,8 +32,8 @@ from exp_radar.simulation.scenarios import Fixed, Pair, Random
 from exp_radar.simulation.signals import Orthogonal, Physical
 from exp_radar.simulation.simulator import Simulator
 
-SEED, SCENE_TRIALS = 1000, 1000
-RADARS, TRIALS_PER_RADAR, FIRST_FEW = 1000, 20, 2
+SEED, SCENE_TRIALS = 2000, 1000
+RADARS, TRIALS_PER_RADAR, FIRST_FEW = 600, 20, 2
 SEPARATED = Fixed((-30, 25), (-15, 20), (0.02, -0.05))
 KINDS = "bistatic", "monostatic", "planar", "orthogonal", "passive"
 NOISE_FREE_DB = 400
@@ -270,9 +270,9 @@ def easy_scenes(seed: int) -> None:
 
 @threadpool_limits.wrap(1)
 def local_minima(seed: int = SEED, n_radars: int = RADARS) -> None:
-    easy_scenes(seed)
-    hard_scenes(seed)
     random_draw(seed, n_radars)
+    hard_scenes(seed)
+    easy_scenes(seed)
 
 
 if __name__ == "__main__":

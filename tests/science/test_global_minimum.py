@@ -35,9 +35,9 @@ KINDS = {
 }
 
 
-def problem(simulator, count, snr_db):
+def problem(simulator, trials, snr_db):
     """The response, the samples and the true parameters."""
-    truth, batch = simulator.simulate(range(count), snr_db)
+    truth, batch = simulator.simulate(trials, snr_db)
     response, samples, _ = least_squares_problem(batch)
     sines = sines_of(response.geometry.angles, truth.angles_deg(response.geometry.angles))
     doppler = truth.doppler[:, None] * (response.n_instants > 1)
@@ -68,7 +68,7 @@ def one_at_a_time(search, samples, n_targets):
     ids=["pair", "four paths", "static", "short code", "crowded"],
 )
 def test_no_fit_started_at_the_truth_is_better(simulator, count, snr_db):
-    response, samples, truth = problem(simulator, count, snr_db)
+    response, samples, truth = problem(simulator, range(count), snr_db)
     to_match = refine(response, samples, truth, FINE, 100).cost + 10 ** (-snr_db / 10)
     search = Greedy.of(response)
     assert (one_at_a_time(search, samples, simulator.n_targets).cost > to_match).any()
@@ -86,13 +86,23 @@ def test_no_fit_started_at_the_truth_is_better(simulator, count, snr_db):
     ids=["ddma", "ddma, two targets", "tdm", "random"],
 )
 def test_a_short_code_is_exact_without_noise(simulator, count):
-    response, samples, _ = problem(simulator, count, NOISE_FREE)
+    response, samples, _ = problem(simulator, range(count), NOISE_FREE)
     fit = Greedy.of(response).best_fit(samples, simulator.n_targets)
     assert (fit.cost < 1e-16 * total_energy(samples)).all()
 
 
+def test_two_targets_that_merge_and_cancel_are_doubted():
+    """They act as one target and its slope, and can leave no peak."""
+    simulator = Simulator(Radar(n_tx=3, n_rx=4, n_pulses=48), STATIC, seed=1000)
+    response, samples, truth = problem(simulator, [524, 539], 30)
+    search = Greedy.of(response)
+    assert (np.abs(one_at_a_time(search, samples, 4).gains).max(axis=-1) > 50).all()
+    to_match = refine(response, samples, truth, FINE, 100).cost + 1e-3
+    assert (search.best_fit(samples, 4).cost < to_match).all()
+
+
 def test_growing_a_fit_leaves_the_minima_that_adding_ends_in():
-    response, samples, truth = problem(Simulator(Radar(n_tx=3, n_rx=4), STATIC), 40, 30)
+    response, samples, truth = problem(Simulator(Radar(n_tx=3, n_rx=4), STATIC), range(40), 30)
     to_match = refine(response, samples, truth, FINE, 100).cost + 1e-3
     search = Greedy.of(response)
     three = one_at_a_time(search, samples, 3)
@@ -102,7 +112,7 @@ def test_growing_a_fit_leaves_the_minima_that_adding_ends_in():
 
 def test_a_plain_scene_is_searched_no_further(monkeypatch):
     monkeypatch.setattr(greedy, "Pool", None)
-    response, samples, truth = problem(Simulator(Radar(), SEPARATED), 50, 0)
+    response, samples, truth = problem(Simulator(Radar(), SEPARATED), range(50), 0)
     found = Greedy.of(response).best_fit(samples, 2)
     np.testing.assert_allclose(found.cost, refine(response, samples, truth, FINE, 100).cost, 1e-6)
 
@@ -130,7 +140,7 @@ def test_the_samples_may_have_any_scale(scale):
     ("kind", "notched"), [*((kind, False) for kind in KINDS), ("bistatic", True)]
 )
 def test_the_descent_ends_where_scipys_does(kind, notched):
-    response, samples, (start,) = problem(KINDS[kind], 1, 25)
+    response, samples, (start,) = problem(KINDS[kind], range(1), 25)
     response = replace(response, notched=notched)
     samples = response.notch(samples)
     snapshots = samples[0].reshape(samples.shape[1], -1).T
@@ -150,7 +160,7 @@ def test_the_descent_ends_where_scipys_does(kind, notched):
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_the_scan_gives_the_matched_filters_peaks(kind):
-    response, samples, _ = problem(KINDS[kind], 1, 25)
+    response, samples, _ = problem(KINDS[kind], range(1), 25)
     search = Search(response, 8)
     (peaks,), (shares,) = search.candidates(samples, 3, 0.0)
     design = responses(response, peaks.T)

@@ -16,6 +16,8 @@ from exp_radar.numerics.subspace import solve_gram
 _NOISE_PEAK_CHANCE = 0.01
 #: A target is faint if it explains less than this many noise peaks.
 _FAINT = 2
+#: A target is entangled if less than this share of its response is its own. Two such can merge.
+_ENTANGLED = 0.25
 #: A peak left over is harmless below this share of the weakest target, as array errors leave it.
 _HARMLESS = 0.02
 #: A peak within this many peak widths of a target is that target's.
@@ -34,11 +36,14 @@ class Doubt:
 
         `rivals` (trial, sine + 1, peak) are the peaks that were nearly the highest on the way, and
         NaN for none. In a plain scene each has become a target, the fit has converged, every
-        target stands clear of the noise and of the search's edges, and no peak is left.
+        target stands clear of the others, the noise and the search's edges, and no peak is left.
         """
         response = self.response
         receive, slow = response.factors(fit.parameters)
-        weakest = _worth(gram(receive, slow), fit.gains).min(axis=1)
+        products = gram(receive, slow)
+        # The energy of each response off the others', 1 / (AᴴA)⁻¹_kk, is what only it can explain.
+        own = 1 / _diagonal(solve_gram(products, np.eye(fit.n_targets)))
+        weakest = (own * power(fit.gains).sum(axis=1)).min(axis=1)
         noise_peak = fit.cost / self._room(fit)
         is_faint = weakest < _FAINT * noise_peak
         nearest = distances(response, rivals, fit.parameters).min(axis=1)
@@ -49,7 +54,7 @@ class Doubt:
             is_noise = is_faint & (self._room(fit) >= _FEW_SAMPLES)
             return is_doubtful | (has_stray & ~is_noise)
 
-        is_doubtful |= has_stray | is_faint
+        is_doubtful |= has_stray | is_faint | (own < _ENTANGLED * _diagonal(products)).any(axis=1)
         telling = np.maximum(noise_peak, _HARMLESS * weakest)
         trials = np.flatnonzero(~is_doubtful & (fit.cost > telling))
         fitted = superpose(receive[trials, None], slow[trials, None], fit.gains[trials])
@@ -92,7 +97,5 @@ class Doubt:
         return float(max(freedom, 0.5) / level)
 
 
-def _worth(products: Array, gains: Array) -> Array:
-    """(trial, K): how far the cost would rise without each target, Σ_l |s_kl|² / (AᴴA)⁻¹_kk."""
-    inverse = solve_gram(products, np.eye(products.shape[-1]))
-    return power(gains).sum(axis=1) / np.abs(np.diagonal(inverse, axis1=1, axis2=2))
+def _diagonal(matrices: Array) -> Array:
+    return np.abs(np.diagonal(matrices, axis1=1, axis2=2))
