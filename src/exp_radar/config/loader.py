@@ -7,22 +7,17 @@ from dataclasses import replace
 from datetime import datetime
 from functools import partial
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any, TypeAlias
 
 from hydra._internal.config_loader_impl import ConfigLoaderImpl
-from hydra._internal.config_repository import (
-    CachingConfigRepository,
-    ConfigRepository,
-    IConfigRepository,
-)
+from hydra._internal.config_repository import CachingConfigRepository, IConfigRepository
 from hydra._internal.defaults_list import create_defaults_list
 from hydra._internal.utils import create_config_search_path
 from hydra.core.config_search_path import SearchPathQuery
 from hydra.core.default_element import ConfigDefault, GroupDefault, ResultDefault
-from hydra.core.object_type import ObjectType
+from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Override, OverrideType
 from hydra.core.plugins import Plugins
-from hydra.plugins.config_source import ConfigResult
 from omegaconf import DictConfig, OmegaConf, StringNode
 from omegaconf.errors import OmegaConfBaseException
 
@@ -36,19 +31,10 @@ from exp_radar.errors import InputError, require
 BUILT_IN_CONFIG = "config"
 _PARAMS = "hydra.sweeper.params."
 
-
-class _Repository(ConfigRepository):
-    """Parses each of Hydra's files and ours once. Composing uses up a result, so it is copied."""
-
-    _parsed: ClassVar[dict[tuple[str, str], bytes]] = {}
-
-    def load_config(self, config_path: str) -> ConfigResult | None:
-        source = self._find_object_source(config_path, ObjectType.CONFIG)
-        if source is None or source.provider not in ("hydra", "main"):
-            return super().load_config(config_path)
-        if (key := (source.path, config_path)) not in self._parsed:
-            self._parsed[key] = pickle.dumps(super().load_config(config_path))
-        return pickle.loads(self._parsed[key])
+#: Merged files, by the choices that name them. Pickles are small, and quicker than deep copies.
+_Merged: TypeAlias = dict[tuple[str | None, ...], bytes]
+#: Those that no file of the user's enters, and so hold for the whole process.
+_shipped: _Merged = {}
 
 
 class Loader(ConfigLoaderImpl):
@@ -58,15 +44,13 @@ class Loader(ConfigLoaderImpl):
             Plugins.instance().register(UserConfigSource)
             search_path.prepend("user", f"user://{folder}", SearchPathQuery("schema"))
         super().__init__(search_path)
-        self.repository = _Repository(search_path)
         self._folder = folder
         self._now = datetime.now()
-        #: Hydra composes each job again to check it and to launch it. Pickles are small and quick.
-        self._composed: dict[tuple[Any, ...], bytes] = {}
+        self._merged: _Merged = {}
 
     def __getstate__(self) -> dict[str, Any]:
         """A launcher sends this along with every job."""
-        return vars(self) | {"_composed": {}}
+        return vars(self) | {"_merged": {}}
 
     def load_configuration(
         self, config_name: str | None, overrides: list[str], *arguments: Any, **named: Any
@@ -78,21 +62,40 @@ class Loader(ConfigLoaderImpl):
         OmegaConf.register_new_resolver(
             "exp_radar.path", lambda path: str(Path(str(path)).expanduser()), replace=True
         )
-        key = config_name, Path.cwd(), *overrides
-        if key in self._composed:
-            return pickle.loads(self._composed[key])
+        choices, values = self._apart(overrides)
+        reads_more = any("searchpath" in choice or "env_copy" in choice for choice in choices)
+        merged = self._merged if self._folder or reads_more else _shipped
+        if (key := (config_name, *choices)) not in merged:
+            merged[key] = pickle.dumps(self._merge(config_name, choices, *arguments, **named))
+        config: DictConfig = pickle.loads(merged[key])
+        parsed = OverridesParser.create().parse_overrides(values)
+        self._apply_overrides_to_config([o for o in parsed if not o.is_sweep_override()], config)
+        of_hydra = set(unresolved(config, "hydra.overrides.hydra"))
+        config.hydra.overrides.task = [o for o in overrides if o not in of_hydra]
+        config.hydra.runtime.cwd = str(Path.cwd())
+        _name_folders(config)
+        return config
+
+    def _apart(self, overrides: list[str]) -> tuple[list[str], list[str]]:
+        """Those that choose files, and those that can be applied afterwards.
+
+        Merging the files is most of the work, and the jobs of a sweep mostly share it.
+        """
+        values = [o for o in overrides if o.startswith("++") and not _is_choice(o)]
+        choices = [o for o in overrides if o not in values]
+        # A deletion must keep its place among the values.
+        return (choices, values) if all(map(_is_choice, choices)) else (overrides, [])
+
+    def _merge(self, *arguments: Any, **named: Any) -> DictConfig:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", ".*Defaults list is missing `_self_`")
             try:
-                config = super().load_configuration(config_name, overrides, *arguments, **named)
+                return super().load_configuration(*arguments, **named)
             except (InputError, OmegaConfBaseException):
                 raise
             except ValueError as error:  # Hydra's word for a malformed choice or defaults list
                 cause = str(error).partition("\n")[0]
                 raise InputError(f"{cause}; `exp-radar list` shows the names") from None
-        _name_folders(config)
-        self._composed[key] = pickle.dumps(config)
-        return config
 
     def _parse_overrides_and_create_caching_repo(
         self, config_name: str | None, overrides: list[str]
@@ -133,6 +136,13 @@ def unresolved(config: DictConfig, key: str) -> Any:
     if node is None:
         return None
     return OmegaConf.to_container(node) if OmegaConf.is_config(node) else node._value()
+
+
+def _is_choice(override: str) -> bool:
+    """Whether it names a file, or is for Hydra itself."""
+    key, _, value = override.partition("=")
+    is_file = key_of(override) in catalog.GROUPS and not value.lstrip().startswith("{")
+    return is_file or bool(re.search(r"^[+~]*hydra\b|[/@]", key))
 
 
 def _node(config: DictConfig, key: str) -> Any:
