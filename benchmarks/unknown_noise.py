@@ -151,6 +151,16 @@ def other_radars(n_trials: int = 200) -> None:
     show(f"RMSE / CRB of ml / adaptive_ml at 10 dB, {n_trials} trials", pd.DataFrame(rows).T)
 
 
+def long_records(n_trials: int = 2) -> None:
+    costs = {}
+    for n_pulses in (32, 128, 256):
+        simulator = Simulator(Radar(n_tx=1, n_pulses=n_pulses), SEPARATED, Clutter())
+        costs[f"{n_pulses} samples"] = {
+            "ms": f"{over_the_bound(simulator, 10, n_trials)[1][1]:.0f}"
+        }
+    show("adaptive_ml's time a trial under clutter, with one transmitter", pd.DataFrame(costs))
+
+
 def overcounts(
     simulator: Simulator, n_targets: int, counting: Counting, estimator: Estimator, n_trials: int
 ) -> tuple[int, int, float]:
@@ -284,8 +294,17 @@ def nomp(n_trials: int = 300) -> None:
     print(f"\nFalse targets a trial: {np.mean(false):.4f} ± {error:.4f}; NOMP has about 0.011")
 
 
-SECTIONS = (noises, other_radars, rules, white_false_alarms, adaptive_false_alarms,
-            other_false_alarms, harsher_false_alarms, nomp)  # fmt: skip
+SECTIONS = (
+    noises,
+    other_radars,
+    long_records,
+    rules,
+    white_false_alarms,
+    adaptive_false_alarms,
+    other_false_alarms,
+    harsher_false_alarms,
+    nomp,
+)
 
 if __name__ == "__main__":
     by_name = {section.__name__: section for section in SECTIONS}

@@ -7,13 +7,12 @@ import numpy as np
 
 from exp_radar.arrays import Array
 from exp_radar.estimation import requirements
-from exp_radar.estimation.base import Estimate
 from exp_radar.estimators.adaptive_ml.learner import Learner
 from exp_radar.estimators.adaptive_ml.order import AdaptiveOrder
 from exp_radar.estimators.adaptive_ml.samples import as_received, in_parts, response_of
 from exp_radar.estimators.ml import MaximumLikelihood
 from exp_radar.estimators.ml.greedy import Greedy
-from exp_radar.estimators.ml.refine import least_squares_problem
+from exp_radar.estimators.ml.refine import Fit
 from exp_radar.frontend.observation import Observation
 from exp_radar.model.radar import Radar
 
@@ -46,28 +45,19 @@ class AdaptiveMl(MaximumLikelihood):
         """None: the cost changes with the noise that is learnt."""
 
     def _count_batch(self, observations: Observation, most: int, false_alarm: float) -> Array:
-        learner = Learner(
-            Greedy.of(response_of(observations), self.oversampling, self.max_iterations)
-        )
+        learner = self._learner(observations)
         orders = (AdaptiveOrder.of(part, false_alarm, learner) for part in in_parts(observations))
         return np.concatenate([order.counts(most) for order in orders])
 
-    def _solve(self, observations: Observation, n_targets: int) -> Estimate:
-        parts = [self._solve_part(part, n_targets) for part in in_parts(observations)]
-        named = [{k: v for k, v in vars(part).items() if v is not None} for part in parts]
-        return Estimate(**{k: np.concatenate([part[k] for part in named]) for k in named[0]})
+    def _fit(self, observations: Observation, n_targets: int) -> Fit:
+        learner, parts = self._learner(observations), []
+        for part in in_parts(observations):
+            start = super()._fit(part, n_targets)
+            own = learner.adapt(as_received(part), start).targets
+            parts.append(
+                (own.parameters, own.gains, own.cost, own.iterations, own.converged, start.start)
+            )
+        return Fit(*map(np.concatenate, zip(*parts, strict=True)))
 
-    def _solve_part(self, observations: Observation, n_targets: int) -> Estimate:
-        radar = observations.radar
-        response, samples, pulses_per_instant = least_squares_problem(observations)
-        greedy = Greedy.of(response, self.oversampling, self.max_iterations)
-        start = greedy.best_fit(samples, n_targets)
-        fit = Learner(greedy).adapt(as_received(observations), start).targets
-        return Estimate.of_sines(
-            radar.directions,
-            fit.parameters[:, :-1],
-            doppler=fit.parameters[:, -1] / pulses_per_instant if response.n_instants > 1 else None,
-            gain=None if radar.is_orthogonal else fit.gains[:, 0],
-            iterations=fit.iterations,
-            converged=fit.converged,
-        )
+    def _learner(self, observations: Observation) -> Learner:
+        return Learner(Greedy.of(response_of(observations), self.oversampling, self.max_iterations))

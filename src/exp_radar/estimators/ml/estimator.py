@@ -64,19 +64,20 @@ class MaximumLikelihood(BatchEstimator):
     def cost_by_iteration(self, observation: Observation, n_targets: int) -> Array | None:
         """Of the fit that gave the answer, whose steps `iterations` counts."""
         response, samples, _ = least_squares_problem(observation[None])
-        fit = self._fit(response, samples, n_targets)
+        fit = self._fit(observation[None], n_targets)
         counts = range(fit.iterations[0] + 1)
         costs = [refine(response, samples, fit.start, FINE, count).cost for count in counts]
         return np.concatenate(costs) / total_energy(samples)
 
-    def _fit(self, response: Response, samples: Array, n_targets: int) -> Fit:
+    def _fit(self, observations: Observation, n_targets: int) -> Fit:
+        response, samples, _ = least_squares_problem(observations)
         greedy = Greedy.of(response, self.oversampling, self.max_iterations)
         return greedy.best_fit(samples, n_targets)
 
     def _solve(self, observations: Observation, n_targets: int) -> Estimate:
         radar = observations.radar
-        response, samples, pulses_per_instant = least_squares_problem(observations)
-        fit = self._fit(response, samples, n_targets)
+        response, _, pulses_per_instant = least_squares_problem(observations[:1])
+        fit = self._fit(observations, n_targets)
         return Estimate.of_sines(
             radar.directions,
             fit.parameters[:, :-1],
