@@ -262,36 +262,35 @@ def line_spectrum(
     return sines, Observation(radar, channels=samples[:, None, :, None])
 
 
-def found_and_false(
-    estimator: Estimator, sines: Array, observations: Observation
-) -> tuple[Array, Array]:
+def found_and_false(sines: Array, observations: Observation, setting: float) -> tuple[Array, Array]:
     """For each trial: the sources with an estimate within half a cell, and the other estimates."""
-    counts = Counting(false_alarm=0.005, most=12).count(observations, estimator)
+    counts = Counting(false_alarm=setting, most=12).count(observations, ML)
     found = np.zeros_like(counts)
     for count in np.unique(counts[counts > 0]):
         trials = np.flatnonzero(counts == count)
         estimates = np.sin(
-            np.radians(estimator.estimate_batch(observations[trials], count).doa_deg)
+            np.radians(ML.estimate_batch(observations[trials], count).doa_deg)
         )
         gaps = np.abs((sines[trials, :, None] - estimates[:, None] + 1) % 2 - 1)
         found[trials] = (gaps.min(axis=2) < 1 / observations.radar.n_rx).sum(axis=1)
     return found, counts - found
 
 
-def nomp(n_trials: int = 300) -> None:
+def nomp(n_trials: int = 300, settings: tuple[float, ...] = (0.01, 0.005)) -> None:
     """The published trials of NOMP: Xu, Zhu and others, arXiv:2210.10302."""
-    published = {12: 0.188, 13: 0.482, 14: 0.763, 15: 0.916, 16: 0.985}
-    rng, columns, false = np.random.default_rng(SEED), {}, []
-    for snr_db, share in published.items():
-        found, extra = found_and_false(ML, *line_spectrum(rng, snr_db, n_trials))
-        columns[f"{snr_db} dB"] = {
-            "NOMP, noise power known": f"{100 * share:.1f}",
-            "`ml`, noise power unknown": percent(int(np.sum(found == 8)), n_trials),
-        }
-        false.append(extra)
-    show(f"% of {n_trials} trials in which all eight sources are found", pd.DataFrame(columns))
-    error = 1.96 * np.std(false) / np.sqrt(np.size(false))
-    print(f"\nFalse targets a trial: {np.mean(false):.4f} ± {error:.4f}; NOMP has about 0.011")
+    published = {12: "18.8", 13: "48.2", 14: "76.3", 15: "91.6", 16: "98.5"}
+    theirs = {f"{snr_db} dB": share for snr_db, share in published.items()}
+    rows = {"NOMP, set to 1%": theirs | {"false targets a trial": "0.011"}}
+    for setting in settings:
+        rng, row, false = np.random.default_rng(SEED), {}, []
+        for snr_db in published:
+            found, extra = found_and_false(*line_spectrum(rng, snr_db, n_trials), setting)
+            row[f"{snr_db} dB"] = percent(int(np.sum(found == 8)), n_trials)
+            false.append(extra)
+        error = 1.96 * np.std(false) / np.sqrt(np.size(false))
+        row["false targets a trial"] = f"{np.mean(false):.4f} ± {error:.4f}"
+        rows[f"`ml`, set to {100 * setting:g}%"] = row
+    show(f"% of {n_trials} trials in which all eight sources are found", pd.DataFrame(rows).T)
 
 
 SECTIONS = (
