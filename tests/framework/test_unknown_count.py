@@ -12,11 +12,14 @@ from exp_radar.api.replay import Replay
 from exp_radar.api.settings import compose
 from exp_radar.estimators import Esprit
 from exp_radar.metrics.metric_contract import metric_problems
+from exp_radar.report.frame import Results
 from exp_radar.results import revisions
 from exp_radar.results.store import read_study
 from exp_radar.simulation.scenarios import Random
 from exp_radar.study import runner
 from exp_radar.study.session import Session
+from exp_radar.tracking.drawing import draw
+from exp_radar.tracking.entries import entries_of
 
 STORED = ROOT / "tests" / "data" / "format_2"
 SETTINGS = {"snr_db": 0, "trials": 8, "track": False, "targets": "auto"}
@@ -102,7 +105,9 @@ def test_noise_alone_has_only_false_targets(tmp_path):
     ).itertuples()
     assert (row.false_targets, row.p_count) == (2, 0)
     assert np.isnan([row.p_detect, row.rmse_deg, row.crb_deg, row.p_success]).all()
-    assert "False targets/trial, gate 0.5 cell" in load_results(runs_dir=tmp_path).tables()
+    tables = load_results(runs_dir=tmp_path).tables()
+    assert "False targets/trial, gate 0.5 cell" in tables
+    assert "own count by always" in tables
 
 
 def test_format_2_still_opens():
@@ -125,6 +130,14 @@ def test_a_report_chooses_the_gate_and_states_it():
     assert tables.count("gate 0.25°, 12 trials") == 4
     assert "--gate-deg 0.25" in tables
     assert "targets=auto" in tables
+
+
+def test_mlflow_is_given_the_metrics_and_their_gate():
+    (entry,) = entries_of(read_study(STORED, "auto").current, [])
+    logged = {name: value for name, value, _ in entry.metrics()}
+    assert (logged["mean_p_detect"], entry.tags()["gate"]) == (19 / 21, "0.5 cell")
+    curve = draw(Results.of([(entry.series, entry.points)]), {}).curves["method esprit"]
+    assert curve.values["False targets per trial gate 0.5 cell", 0] == 4 / 12
 
 
 class Careless(Metric):

@@ -1,5 +1,7 @@
 """Bounce paths: their echo, their bound, and the fit that tells them from targets."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -61,6 +63,17 @@ def test_the_target_is_reported_and_its_paths_are_ghosts(radar, signal, options)
     assert found.ghost.tolist() == [False] + [True] * truth.paths.doa_deg.size
     np.testing.assert_allclose(found.dod_deg, echoes.dod_deg[0], atol=1e-3)
     np.testing.assert_allclose(found.doa_deg, echoes.doa_deg[0], atol=1e-3)
+
+
+def test_a_pair_whose_target_is_in_another_cell_is_known_by_itself():
+    class Elsewhere(Multipath):
+        def draw(self, rng, radar):
+            return replace(super().draw(rng, radar), dod_deg=[-50], doa_deg=[-50], doppler=[-0.1])
+
+    batch = Simulator(FILLED, Elsewhere(image_deg=-10)).simulate([0], 20)[1]
+    found = MultipathLikelihood().estimate(batch[0], 1)
+    assert found.doa_deg[~found.ghost] == pytest.approx([-50], abs=0.5)
+    assert sorted(found.doa_deg[found.ghost]) == pytest.approx([-10, 20], abs=0.5)
 
 
 def test_ml_makes_false_targets_of_them():

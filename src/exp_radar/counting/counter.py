@@ -45,8 +45,7 @@ class Counting:
 
         A plugin with a `count_targets` of its own may never need the rule, and gets no reason.
         """
-        has_hook = type(estimator).count_targets is not Estimator.count_targets
-        return None if has_hook and not _is_adaptive(estimator) else self._unmet(radar, estimator)
+        return None if counts_itself(estimator) else self._unmet(radar, estimator)
 
     def count(
         self, observations: Observation, estimator: Estimator, *, is_recorded: bool = False
@@ -91,6 +90,12 @@ class Counting:
             return eigenvalues.count(observations, estimator, self.most, self.rule)
         count = likelihood.count_cautiously if is_recorded else likelihood.count
         return count(observations, self.most, self.false_alarm)
+
+
+def counts_itself(estimator: Estimator) -> bool:
+    """Whether it has a method of its own. That of `adaptive_ml` is still the likelihood rule."""
+    has_hook = type(estimator).count_targets is not Estimator.count_targets
+    return has_hook and not _is_adaptive(estimator)
 
 
 def _is_adaptive(estimator: Estimator) -> TypeGuard[AdaptiveMl]:

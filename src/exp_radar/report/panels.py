@@ -123,6 +123,10 @@ class Panel:
         keys += ["counting.false_alarm"] * bool((auto["counting.rule"] == "likelihood").any())
         fixed = [key for key in keys if key not in stated and auto[key].nunique() == 1]
         phrases = [self.style.phrase(key, auto[key].iloc[0]) for key in fixed]
+        many = [self.results.series[name] for name in auto.series]
+        own = self.style.ordered(series.estimator for series in many if series.counts_itself)
+        if own:
+            phrases.append("own count by " + Text(" and ").join(map(self.style.method, own)))
         return [*phrases, f"gate {self.gate}"]
 
     @cached_property

@@ -57,6 +57,8 @@ class Series:
     #: The code's `doppler_limit`, `channel_width` and `n_snapshots`; release 0.1 stored none.
     #: Sources that change with each snapshot add their `coherence`, the largest correlation.
     band: dict[str, float] = field(default_factory=dict)
+    #: Whether, under `targets=auto`, the estimator has a count of its own. Stored only if so.
+    counts_itself: bool = False
     last_run: float = 0.0
     #: When its rows were last known to be what the code gives.
     checked: float = 0.0
@@ -75,7 +77,9 @@ class Series:
     @classmethod
     def from_header(cls, folder: Path, header: Mapping[str, Any]) -> "Series":
         values = {name: header[name] for name in _FIRST_FIELDS}
-        values |= {name: header[name] for name in _LATER_FIELDS if name in header}
+        values |= {
+            name: header[name] for name in (*_LATER_FIELDS, "counts_itself") if name in header
+        }
         values |= {name: with_added_options(header[name]) for name in ("options", "config")}
         code = {part: Version(**version) for part, version in header.get("code", {}).items()}
         values["code"] = code or code_versions.of_first_release(header)
@@ -243,6 +247,7 @@ class Series:
     @property
     def _header(self) -> dict[str, Any]:
         header = {name: getattr(self, name) for name in (*_FIRST_FIELDS, *_LATER_FIELDS)}
+        header |= {"counts_itself": True} if self.counts_itself else {}
         return header | {"code": {part: asdict(version) for part, version in self.code.items()}}
 
     def _read(self, path: Path, snr_db: float) -> TrialRows:

@@ -13,6 +13,7 @@ import numpy as np
 
 from exp_radar import limits
 from exp_radar.counting import Counting
+from exp_radar.counting.counter import counts_itself
 from exp_radar.errors import describe, require, witnessed
 from exp_radar.estimation.base import Estimator
 from exp_radar.metrics.summary import DETECTION
@@ -177,6 +178,7 @@ class Study:
                 angles=radar.directions.measured,
                 bound_kind=bound_kind(simulator),
                 band=band,
+                counts_itself=self.counting is not None and counts_itself(estimator),
             )
             for name, estimator in self.estimators.items()
             if name not in self.skipped

@@ -183,7 +183,7 @@ class _Board:
 
     def _new_metric(self, text: str) -> str:
         """A name that no other has, in the characters that MLflow takes on every system."""
-        words = re.sub(r"[^\w.-]", " ", text).split()
+        words = re.sub(r"[^\w.-]", " ", text.replace("/trial", " per trial")).split()
         stem = " ".join(words).lstrip(". ")[:_LONGEST_KEY] or "value"
         names = (stem if number == 1 else f"{stem} no. {number}" for number in count(1))
         name = next(name for name in names if name.casefold() not in self._metrics)
