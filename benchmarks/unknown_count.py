@@ -65,15 +65,20 @@ def unknown_count(n_trials: int = 400) -> None:
     show(f"From 0 to 4 random targets, {n_trials} trials", pd.DataFrame(table).T)
 
 
-def detection_intervals(n_trials: int = 4000, n_studies: int = 400) -> None:
+def detection_intervals(n_trials: int = 3000, n_studies: int = 400) -> None:
     rng, table = np.random.default_rng(SEED), {}
-    for snr_db in (-15, -10, 10):
-        rows = run(Esprit(), Radar(), UP_TO_FOUR, snr_db, n_trials, "mdl")[0]
+    cases = {
+        "ml, likelihood, −25 dB": (ML, -25, "likelihood"),
+        "esprit, mdl, −15 dB": (Esprit(), -15, "mdl"),
+        "esprit, mdl, 10 dB": (Esprit(), 10, "mdl"),
+    }
+    for case, (estimator, snr_db, rule) in cases.items():
+        rows = run(estimator, Radar(), UP_TO_FOUR, snr_db, n_trials, rule)[0]
         whole = vars(summarise(snr_db, rows))
         for size in (30, 200):
             drawn = (rows.take(rng.integers(n_trials, size=size)) for _ in range(n_studies))
             points = pd.DataFrame([vars(summarise(snr_db, study)) for study in drawn])
-            row = table[f"{snr_db} dB, {size} trials"] = {}
+            row = table[f"{case}, {size} trials"] = {}
             for name in ("p_detect", "p_count", "false_targets", "rmse_deg"):
                 low, high = points[f"{name}_low"], points[f"{name}_high"]
                 row[name] = f"{np.mean((low <= whole[name]) & (whole[name] <= high)):.0%}"

@@ -63,7 +63,7 @@ def read_results(
     metrics: Metrics,
     tolerance_deg: float,
     superseded: bool,
-    gate: Gate,
+    gate: Gate | None = None,
 ) -> Results:
     require(
         0 < tolerance_deg <= 180,
@@ -79,7 +79,7 @@ def read_results(
             for note in study.notes():
                 log.info("%s", note)
         for stored in [*study.current, *(study.superseded if superseded else [])]:
-            series = replace(stored, gate=gate)
+            series = replace(stored, gate=gate or Gate())
             points = merged.setdefault(series.id, (series, []))[1]
             points += series.curve(tolerance_deg=tolerance_deg)
             points.sort(key=lambda point: point.snr_db)

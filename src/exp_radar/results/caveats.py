@@ -241,8 +241,7 @@ def _of_tail(series: Series, radar: Reach, rows: TrialRows) -> list[Caveat]:
     fades = scenario.get("fluctuation") in ("swerling1", "swerling3")
     if fades or (not kind and scores.has_deep_fades(rows)):
         return [scores.FADES]
-    is_crowded = kind == "Random" and scenario["n_targets"] > 1 and not series.is_auto
-    if is_crowded and method and method.filtered:
+    if kind == "Random" and scenario["n_targets"] > 1 and method and method.filtered:
         return [scores.RARE_SCENES]
     return scores.ruled_by_few(radar, rows, method.threshold_widths if method else THRESHOLD_WIDTHS)
 
