@@ -268,9 +268,7 @@ def found_and_false(sines: Array, observations: Observation, setting: float) -> 
     found = np.zeros_like(counts)
     for count in np.unique(counts[counts > 0]):
         trials = np.flatnonzero(counts == count)
-        estimates = np.sin(
-            np.radians(ML.estimate_batch(observations[trials], count).doa_deg)
-        )
+        estimates = np.sin(np.radians(ML.estimate_batch(observations[trials], count).doa_deg))
         gaps = np.abs((sines[trials, :, None] - estimates[:, None] + 1) % 2 - 1)
         found[trials] = (gaps.min(axis=2) < 1 / observations.radar.n_rx).sum(axis=1)
     return found, counts - found
