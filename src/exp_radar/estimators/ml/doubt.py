@@ -24,6 +24,8 @@ _HARMLESS = 0.02
 _OWN_PEAK = 0.5
 #: A residual that would hold fewer noise peaks than this can hide a misfit among them.
 _FEW_SAMPLES = 20
+#: And with fewer than this, a misfit can make a clear target look faint.
+_FEWEST_SAMPLES = 6
 
 
 @dataclass(frozen=True)
@@ -41,9 +43,7 @@ class Doubt:
         response = self.response
         receive, slow = response.factors(fit.parameters)
         products = gram(receive, slow)
-        # The energy of each response off the others', 1 / (AᴴA)⁻¹_kk, is what only it can explain.
-        own = 1 / _diagonal(solve_gram(products, np.eye(fit.n_targets)))
-        weakest = (own * power(fit.gains).sum(axis=1)).min(axis=1)
+        own, weakest = _own_energies(products, fit.gains)
         noise_peak = fit.cost / self._room(fit)
         is_faint = weakest < _FAINT * noise_peak
         nearest = distances(response, rivals, fit.parameters).min(axis=1)
@@ -66,15 +66,16 @@ class Doubt:
         """How far each fit's cost lies below the `runner_up`'s, in peaks of its residual.
 
         The global minimum stands out from the other minima, and a local one is one of many. The
-        lead is infinite where a residual of many samples shows that only noise is left.
+        lead is infinite where the residual shows that only noise is left. That takes many samples,
+        or fewer if a target is faint: more search would only fit it to other noise.
         """
         noise_peak = fit.cost / self._room(fit)
         residual = fit.residual(self.response, samples)
         peak = fit.cost * self.search.candidates(residual, 1, 1.0)[1][:, 0]
         lead = (runner_up - fit.cost) / np.maximum(peak, noise_peak)
-        if self._room(fit) < _FEW_SAMPLES:
-            return lead
-        return np.where(peak > noise_peak, lead, np.inf)
+        _, weakest = _own_energies(gram(*self.response.factors(fit.parameters)), fit.gains)
+        needed = np.where(weakest < _FAINT * noise_peak, _FEWEST_SAMPLES, _FEW_SAMPLES)
+        return np.where((peak <= noise_peak) & (self._room(fit) >= needed), np.inf, lead)
 
     def _is_at_an_edge(self, fit: Fit) -> Array:
         """The descent stops there, though the target may lie just inside the opposite edge."""
@@ -95,6 +96,12 @@ class Doubt:
         # In noise a cell's energy is a sum of exponential variables, one for each snapshot.
         level = gammainccinv(response.n_snapshots, _NOISE_PEAK_CHANCE / self.search.n_cells)
         return float(max(freedom, 0.5) / level)
+
+
+def _own_energies(products: Array, gains: Array) -> tuple[Array, Array]:
+    """Of each response off the others, 1 / (AᴴA)⁻¹_kk; and the least that one target explains."""
+    own = 1 / _diagonal(solve_gram(products, np.eye(products.shape[-1])))
+    return own, (own * power(gains).sum(axis=1)).min(axis=1)
 
 
 def _diagonal(matrices: Array) -> Array:
