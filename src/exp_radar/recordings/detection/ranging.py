@@ -65,6 +65,8 @@ class Ranging:
 
         A matched filter's sinc(x·bandwidth / sample rate) is fitted by least squares.
         """
+        if not gains.any():
+            return 0.0, 0.0
         if self.waveform == "fmcw":
             before, middle, after = np.abs(gains)
             offset = np.clip(2 * (after - before) / (before + 2 * middle + after), -0.75, 0.75)

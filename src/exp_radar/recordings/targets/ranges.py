@@ -46,6 +46,8 @@ class Profiles:
             for cell, targets in found.items()
             for target, gains in zip(targets, self._joint_gains(cell, found), strict=False)
             if (one := self._climb(target, cell, gains))
+            # Or else its neighbours' signatures explain it.
+            and one.amplitude > abs(target.gain) / 2
         ]
         # One whose own cell was solved is there, or was judged there to be no reflector.
         lobe = self.ranging.independent_step / 2

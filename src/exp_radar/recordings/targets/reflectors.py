@@ -7,6 +7,7 @@ points in noise answers all of that with more points.
 from math import prod
 
 import numpy as np
+from scipy.linalg import orth
 from scipy.sparse.csgraph import connected_components
 
 from exp_radar.arrays import Array, energy, power
@@ -88,11 +89,15 @@ def _is_beyond_errors(kept: Points, fit: Points, array_error: float) -> bool:
     response = fit.response
     n_tx, n_rx = len(response.tx), len(response.rx)
     axes = [axis for axis in response.geometry.axes if axis.limit]
-    dimensions = n_tx + n_rx - 1 if by_elements > 0.5 else n_tx * n_rx
+    if by_elements > 0.5:
+        dimensions, rows = n_tx + n_rx - 1, _element_span(kept)
+        residuals = [points.residual.reshape(1, -1) for points in (fit, kept)]
+    else:
+        dimensions, rows = n_tx * n_rx, span(response, kept.parameters[-1])
+        residuals = [fit.residual, kept.residual]
     freedom = dimensions - len(fit) * (1 + len(axes) / 2)
     beams = 1.5 * prod(2 * axis.limit / axis.resolution for axis in axes)
-    rows = span(response, kept.parameters[-1])
-    after, before = (energy_within(rows, points.residual) for points in (fit, kept))
+    after, before = (energy_within(rows, residual) for residual in residuals)
     return freedom > 0 and after < before * (_BY_CHANCE / beams**added) ** (1 / freedom)
 
 
@@ -138,15 +143,26 @@ def _errors_along(change: Array, points: Points) -> tuple[float, float]:
     Errors in the transmitters give Σ_m |Σ_n c_mn|², and likewise in the receivers. Each channel is
     allowed half that variance on its own too.
     """
-    response = points.response
-    receive = response.factors(points.parameters)[0] * points.gains[:, None]
-    by_channel = receive.T @ response.slow_by_transmitter(points.parameters)
+    by_channel = _by_channel(points)
     overlaps = np.vecdot(change, by_channel) / np.sqrt(energy(change) + 1e-300)
     of_tx, of_rx = power(overlaps.sum(axis=1)), power(overlaps.sum(axis=0))
     own = power(overlaps).sum() / 2 if min(overlaps.shape) > 1 else 0
     energies = np.maximum(power(by_channel).sum(axis=-1), 1e-300)
     share = (of_tx / energies.sum(axis=1)).sum() + (of_rx / energies.sum(axis=0)).sum()
     return of_tx.sum() + of_rx.sum() + own, share
+
+
+def _by_channel(points: Points) -> Array:
+    """(tx, rx, pulse): what the points return through each channel."""
+    receive = points.response.factors(points.parameters)[0] * points.gains[:, None]
+    return receive.T @ points.response.slow_by_transmitter(points.parameters)
+
+
+def _element_span(points: Points) -> Array:
+    """Orthonormal rows that span what errors of single elements add to the flattened samples."""
+    of_receivers = np.eye(len(points.samples))[..., None] * points.model
+    changes = np.concatenate([_by_channel(points), of_receivers])
+    return orth(changes.reshape(len(changes), -1).T, rcond=1e-6).T
 
 
 def _differ_in_doppler_alone(response: Response, parameters: Array) -> tuple[Array, Array]:
