@@ -1,5 +1,6 @@
 """`targets=auto` from the config to the report."""
 
+from copy import copy
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -7,7 +8,7 @@ import pandas as pd
 import pytest
 from support import ROOT
 
-from exp_radar import Estimator, InputError, Metric, check_plugin, load_results, run_study
+from exp_radar import Estimate, Estimator, InputError, Metric, check_plugin, load_results, run_study
 from exp_radar.api.replay import Replay
 from exp_radar.api.settings import compose
 from exp_radar.estimators import Esprit
@@ -15,7 +16,7 @@ from exp_radar.metrics.metric_contract import metric_problems
 from exp_radar.report.frame import Results
 from exp_radar.results import revisions
 from exp_radar.results.store import read_study
-from exp_radar.simulation.scenarios import Random
+from exp_radar.simulation.scenarios import Fixed, Random
 from exp_radar.study import runner
 from exp_radar.study.session import Session
 from exp_radar.tracking.drawing import draw
@@ -162,3 +163,64 @@ def test_a_metric_that_takes_empty_places_for_misses_is_left_empty(caplog):
 def test_check_notices_a_count_that_ignores_the_data():
     problems = {finding.check: finding.problem for finding in check_plugin(AlwaysTwo())}
     assert "counted [2, 2, 2, 2, 2] in five easy trials of 0" in problems["unknown count"]
+
+
+@dataclass(frozen=True)
+class FewPeaks(AlwaysTwo):
+    """A missing peak, then a ghost, then `last_deg`."""
+
+    last_deg: tuple[float, float] = (10, 10)
+
+    def estimate_batch(self, observations, n_targets):
+        rows = ([[np.nan, 50, last]] * len(observations) for last in self.last_deg)
+        return Estimate(*rows, ghost=[[False, True, False]] * len(observations))
+
+
+def test_a_missing_peak_costs_one_target_and_not_the_trial(config, tmp_path):
+    estimators = {"one": FewPeaks(), "none": FewPeaks((np.nan, np.nan))}
+    scenario = Fixed((10, -30), (10, -30), (0, 0.01))
+    study = study_of(config, tmp_path, scenario, estimators=estimators, trials=2)
+    known = replace(study, counting=None)
+    for job in (study, known):
+        runner.run(job, Session(owns_process=False))
+    (point,) = study.series["one"].curve()
+    assert (point.failures, point.p_detect, point.p_count, point.false_targets) == (0, 0.5, 0, 0)
+    assert study.series["one"].rows(0).reported_doa_deg.tolist() == [[10, 50]] * 2
+    assert study.series["none"].rows(0).failed.all()
+    assert known.series["one"].rows(0).failed.all()
+
+
+@dataclass(frozen=True)
+class OnlyOne(AlwaysTwo):
+    def skip_reason(self, radar, n_targets):
+        return "locates one target" if n_targets > 1 else None
+
+
+def test_a_method_that_cannot_locate_all_that_were_counted_says_so(config, tmp_path):
+    estimators = {"one": OnlyOne(), "two": AlwaysTwo()}
+    study = study_of(config, tmp_path, Random(2), estimators=estimators, trials=2)
+    (warning,) = (text for text in study.warnings() if "scenes hold" in text)
+    assert "one can locate no more than 1" in warning
+    runner.run(study, Session(owns_process=False))
+    caveats = load_results(runs_dir=tmp_path).summary.set_index("estimator").caveats
+    assert "reached 1, the method's limit" in caveats["one"]
+    assert "reached" not in str(caveats["two"])
+
+
+def test_counting_keys_are_not_ignored_in_silence(config):
+    def warns(**changes):
+        changed = copy(config)
+        vars(changed).update(changes)
+        return any("counting.*" in text for text in changed.build_study().warnings())
+
+    assert warns(targets="known")
+    assert not warns(targets="auto")
+    assert not warns(targets="known", counting=None)
+
+
+def test_a_table_of_both_kinds_says_whose_rmse_is_gated(config, tmp_path):
+    study = study_of(config, tmp_path, Random(1), trials=2)
+    for job in (study, replace(study, counting=None)):
+        runner.run(job, Session(owns_process=False))
+    tables = load_results(runs_dir=tmp_path).tables(["rmse_deg"], x="targets")
+    assert "Where the number of targets is unknown, the RMSE is over" in tables

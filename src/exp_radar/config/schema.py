@@ -190,6 +190,7 @@ class Config:
             objective=self.objective,
             objective_estimator=self.objective_estimator,
             counting=counting if self.targets == "auto" else None,
+            ignores_counting=self.targets == "known" and counting != Counting(),
         )
 
 

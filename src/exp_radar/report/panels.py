@@ -166,9 +166,12 @@ class Panel:
             scope = "The" if len(own) == len(rows) else "For " + where + ", the"
             notes.append(scope + f" CRB is the {kind} bound.")
         if self.gate:
+            is_mixed = (self.frame.targets == "known").any()  # whose RMSE has no gate
+            scope = "Where the number of targets is unknown, the" if is_mixed else "The"
             notes.append(
-                f"The RMSE is over the targets found within the gate of {self.gate}. RMSE / CRB "
-                "takes the CRB over the same; elsewhere it is that of the method which found most."
+                f"{scope} RMSE is over the targets found within the gate of {self.gate}. "
+                "RMSE / CRB takes the CRB over the same; elsewhere it is that of the method which "
+                "found most."
             )
         return notes
 

@@ -47,7 +47,9 @@ _SCORED_ON_DOA = Caveat(
     "the method leaves DOD free and is scored on its DOA, so it cannot reach the monostatic CRB",
     RMSE,
 )
-_AMONG_PATHS = Caveat("the scene holds bounce paths, of which the method has no model", RMSE)
+_AMONG_PATHS = Caveat(
+    "the scene holds bounce paths, which multipath_ml models and this method does not", RMSE
+)
 
 
 def caveats_of(series: Series, rows: TrialRows) -> list[Caveat]:
@@ -203,7 +205,7 @@ def _of_count(series: Series, rows: TrialRows) -> list[Caveat]:
     if not series.is_auto:
         return []
     radar, most = Radar(**series.config["radar"]), series.config["counting"]["most"]
-    return of_found(rows, series.gate, radar, most)
+    return of_found(rows, series.gate, radar, most, series.capacity)
 
 
 def _of_noise(series: Series, radar: Reach) -> list[Caveat]:

@@ -30,6 +30,7 @@ HEADER_FILE = "series.json"
 _NAMING = ("study", "estimator", "options", "config", "sources")
 _FIRST_FIELDS = (*_NAMING, "bound_caveats", "versions")
 _LATER_FIELDS = ("angles", "bound_kind", "band", "last_run", "checked", "changed")
+_OPTIONAL_FIELDS = ("counts_itself", "capacity")
 
 _summaries: dict[Path, tuple[int, Point | None]] = {}
 
@@ -59,6 +60,8 @@ class Series:
     band: dict[str, float] = field(default_factory=dict)
     #: Whether, under `targets=auto`, the estimator has a count of its own. Stored only if so.
     counts_itself: bool = False
+    #: The most targets that it can locate with this radar. Stored only if below `counting.most`.
+    capacity: int | None = None
     last_run: float = 0.0
     #: When its rows were last known to be what the code gives.
     checked: float = 0.0
@@ -78,7 +81,7 @@ class Series:
     def from_header(cls, folder: Path, header: Mapping[str, Any]) -> "Series":
         values = {name: header[name] for name in _FIRST_FIELDS}
         values |= {
-            name: header[name] for name in (*_LATER_FIELDS, "counts_itself") if name in header
+            name: header[name] for name in (*_LATER_FIELDS, *_OPTIONAL_FIELDS) if name in header
         }
         values |= {name: with_added_options(header[name]) for name in ("options", "config")}
         code = {part: Version(**version) for part, version in header.get("code", {}).items()}
@@ -247,7 +250,7 @@ class Series:
     @property
     def _header(self) -> dict[str, Any]:
         header = {name: getattr(self, name) for name in (*_FIRST_FIELDS, *_LATER_FIELDS)}
-        header |= {"counts_itself": True} if self.counts_itself else {}
+        header |= {name: getattr(self, name) for name in _OPTIONAL_FIELDS if getattr(self, name)}
         return header | {"code": {part: asdict(version) for part, version in self.code.items()}}
 
     def _read(self, path: Path, snr_db: float) -> TrialRows:

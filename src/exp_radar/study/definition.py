@@ -2,6 +2,7 @@
 
 import platform
 from collections.abc import Mapping
+from contextlib import suppress
 from copy import copy
 from dataclasses import asdict, dataclass
 from functools import cache, cached_property
@@ -69,6 +70,8 @@ class Study:
     objective: str
     objective_estimator: str | None
     counting: Counting | None = None
+    #: Whether `counting` was set in the config, although the number of targets is known.
+    ignores_counting: bool = False
 
     def __post_init__(self) -> None:
         radar = self.simulator.radar
@@ -179,10 +182,23 @@ class Study:
                 bound_kind=bound_kind(simulator),
                 band=band,
                 counts_itself=self.counting is not None and counts_itself(estimator),
+                capacity=self._capacity(name),
             )
             for name, estimator in self.estimators.items()
             if name not in self.skipped
         }
+
+    def _capacity(self, name: str) -> int | None:
+        """The largest count that an estimator accepts, where that is below `counting.most`."""
+        if not self.counting:
+            return None
+        estimator, count = copy(self.estimators[name]), self.counting.most
+        # A `skip_reason` that raises fails the trials of that count, which report it.
+        with suppress(Exception), witnessed(f"skip_reason of estimator.{name}"):
+            while count > 1 and estimator.skip_reason(self.simulator.radar, count):
+                count -= 1
+            return count if count < self.counting.most else None
+        return None
 
     @property
     def plugins(self) -> list[object]:
@@ -215,17 +231,20 @@ class Study:
         return [
             *(f"skipping {name}: it {reason}" for name, reason in self.skipped.items()),
             *self.simulator.radar.sector_notes(),
+            *["counting.* has no effect without targets=auto"] * self.ignores_counting,
             *self._beyond_count(max(len(scene.doppler) for scene in scenes)),
             *scene_warnings(self.series.values(), stacked(scenes, self.simulator.radar), on_pulses),
         ]
 
     def _beyond_count(self, n_targets: int) -> list[str]:
-        if not self.counting or n_targets <= self.counting.most:
-            return []
-        return [
-            f"scenes hold up to {n_targets} targets, and no more than counting.most="
-            f"{self.counting.most} are counted"
+        limits_met = [
+            f"{name} can locate no more than {series.capacity} with this radar"
+            for name, series in self.fresh_series.items()
+            if series.capacity and n_targets > series.capacity
         ]
+        if self.counting and n_targets > self.counting.most:
+            limits_met.append(f"no more than counting.most={self.counting.most} are counted")
+        return [f"scenes hold up to {n_targets} targets, and {limit}" for limit in limits_met]
 
 
 def _version_of(counting: Counting) -> Version:

@@ -190,6 +190,8 @@ def checked(
     """Raise if the answer is malformed, and mark the trials whose angles are not numbers.
 
     Only the radar's own angles count: a monostatic one scores a bistatic method on its DOA.
+    `keeps_ghosts` is for `targets=auto`, where some entries may also be left NaN, though not all:
+    a spectrum can have fewer peaks than were counted, and those that it has still find targets.
     """
     if not isinstance(estimate, Estimate):
         raise TypeError(f"the estimator returned {type(estimate).__name__}, not an Estimate")
@@ -208,10 +210,12 @@ def checked(
                 )
             targets[:, row] = values
     has_angles = (np.abs(targets[:, :-1]) < _LARGEST_ANGLE_DEG).all(axis=1)
-    failed = ~(has_angles | ghost).all(axis=1)
+    may_give_fewer = keeps_ghosts & (has_angles & ~ghost).any(axis=1, keepdims=True)
+    is_left_out = may_give_fewer & np.isnan(targets[:, :-1]).all(axis=1)
+    failed = ~(has_angles | ghost | is_left_out).all(axis=1)
     is_kept = has_angles & ~failed[:, None]
     # Targets, then ghosts, then what only fills up the batch.
-    order = np.lexsort((~has_angles, ghost))[:, : None if keeps_ghosts else n_targets]
+    order = np.lexsort((ghost, ~has_angles))[:, : None if keeps_ghosts else n_targets]
     targets = np.take_along_axis(np.where(is_kept[:, None], targets, np.nan), order[:, None], 2)
     failure = np.full(count, None, dtype=object)
     failure[failed] = "an angle is NaN or infinite"

@@ -13,8 +13,10 @@ _MOST_MISSED = 0.1
 _CUT_OFF = 1.21
 
 
-def of_found(rows: TrialRows, gate: Gate, radar: Radar, most: int) -> list[Caveat]:
-    """`most` is the largest count that was allowed."""
+def of_found(
+    rows: TrialRows, gate: Gate, radar: Radar, most: int, capacity: int | None = None
+) -> list[Caveat]:
+    """`most` is the largest count that was allowed, and `capacity` the method's own, if lower."""
     n_found, n_targets = rows.found.sum(), rows.n_targets.sum()
     caveats = []
     if n_found < min(_ENOUGH_FOUND, n_targets):
@@ -29,8 +31,9 @@ def of_found(rows: TrialRows, gate: Gate, radar: Radar, most: int) -> list[Cavea
     if rows.failed.any():
         text = "false targets are counted only in the trials that did not fail"
         caveats.append(Caveat(text, frozenset({"false_targets"})))
-    text = "the count reached counting.most, and could not have been higher"
-    return caveats + in_trials(rows.n_reported >= most, text, frozenset(DETECTION))
+    limit = f"{capacity}, the method's limit on this radar" if capacity else "counting.most"
+    text = f"the count reached {limit}, and could not have been higher"
+    return caveats + in_trials(rows.n_reported >= (capacity or most), text, frozenset(DETECTION))
 
 
 def _is_cut_off(rows: TrialRows, gate: Gate, radar: Radar) -> bool:
