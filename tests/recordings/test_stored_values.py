@@ -109,3 +109,12 @@ def test_a_mat_file_that_also_holds_a_string(tmp_path, is_compressed):
 def test_a_string_that_matlab_wrote():
     path = recording("mat/matjl_v7_varnames.mat")
     assert [read(path, name).ravel().tolist() for name in "ad"] == [[1, 2, 3], [4, 5, 6]]
+
+
+@pytest.mark.parametrize(("bits", "offset"), [(16, 0), (12, 0), (12, 2048)])
+def test_a_clipped_adc_is_named_once(caplog, bits, offset):
+    half = 2 ** (bits - 1)
+    for amplitude, n_warnings in ((0.99 * half, 0), (half / 2, 0), (1.05 * half, 1)):
+        counts = (pairs(amplitude).clip(-half, half - 1) + offset).astype("u2" if offset else "i2")
+        frames_of(np.stack([counts] * 2), radar=ONE_TX, axes="frame,rx,pulse,sample,iq")
+        assert caplog.text.count("is clipped") == n_warnings

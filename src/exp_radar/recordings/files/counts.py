@@ -1,4 +1,4 @@
-"""Stored values as signed numbers: records of two parts, and an ADC's unsigned counts."""
+"""Stored values as signed numbers: records of two parts, and an ADC's counts."""
 
 import logging
 from typing import Any
@@ -10,6 +10,7 @@ from exp_radar.arrays import Array
 log = logging.getLogger(__name__)
 
 _PART_NAMES = (("real", "imag"), ("re", "im"), ("r", "i"), ("i", "q"))
+_ADC_BITS = (8, 10, 12, 14, 16)
 
 
 def is_numeric(dtype: np.dtype[Any]) -> bool:
@@ -29,6 +30,16 @@ def as_samples(array: Array) -> tuple[Array, str | None]:
         pairs, note = _centred(np.stack([array[part] for part in parts]))
         return pairs[0] + 1j * pairs[1], note
     return _centred(array) if array.dtype.kind == "u" else (as_numbers(array), None)
+
+
+def clipped_share(samples: Array) -> float:
+    """The share of signed counts at either end of the smallest ADC's scale that holds them all."""
+    parts = np.stack([samples.real, samples.imag]) if np.iscomplexobj(samples) else samples
+    lowest, highest = float(parts.min()), float(parts.max())
+    for half in (2 ** (bits - 1) for bits in _ADC_BITS):
+        if -half <= lowest and highest < half:
+            return float(np.mean((parts == -half) | (parts == half - 1)))
+    return 0.0
 
 
 def _centred(counts: Array) -> tuple[Array, str | None]:

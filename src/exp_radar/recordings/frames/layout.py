@@ -11,12 +11,14 @@ import numpy as np
 from exp_radar import limits
 from exp_radar.arrays import Array
 from exp_radar.errors import InputError, require, unknown
-from exp_radar.recordings.files.counts import as_numbers, as_samples
+from exp_radar.recordings.files.counts import as_numbers, as_samples, clipped_share
 from exp_radar.recordings.files.variable import Variable
 
 log = logging.getLogger(__name__)
 
 AXES = ("frame", "tx", "rx", "pulse", "sample", "range", "iq")
+#: A larger share of the samples at the ends of the ADC's scale is no chance.
+_CLIPPED = 2e-3
 
 
 @dataclass(frozen=True)
@@ -92,7 +94,7 @@ class Frames:
 
     def __iter__(self) -> Iterator[tuple[int, Array]]:
         """Each frame as (tx, rx, pulse, sample or range): complex, or real for a real ADC."""
-        any_data, notes = False, set[str]()
+        any_data, has_clipped, notes = False, False, set[str]()
         order = [self.names.index(axis) for axis in AXES if self.has(axis)]
         order += [index for index, name in enumerate(self.names) if name is None]
         shape = [self.size(axis) for axis in ("tx", "rx", "pulse")]
@@ -110,10 +112,21 @@ class Frames:
             if raw.any():
                 any_data = True
                 where = f"frame {frame}" if self.has("frame") else "the array"
+                has_clipped = has_clipped or self._warns_of_clipping(raw, where)
                 yield frame, self._corrected(self._checked(raw, where))
             elif self.size("frame") > 1:
                 log.warning("skipping frame %d, which is all zeros", frame)
         require(any_data, "the array is all zeros")
+
+    def _warns_of_clipping(self, raw: Array, where: str) -> bool:
+        share = clipped_share(raw) if self.has("sample") else 0.0
+        if share > _CLIPPED:
+            log.warning(
+                f"{where} is clipped: {share:.1%} of its values lie at the ends of the ADC's "
+                "scale. That makes false targets at multiples of a strong one's range and "
+                "Doppler, here and in any frame like it; record with less gain"
+            )
+        return share > _CLIPPED
 
     def _checked(self, raw: Array, where: str) -> Array:
         bad = raw.size - np.count_nonzero(np.isfinite(raw))
