@@ -314,3 +314,16 @@ def test_a_board_of_ones_own(cli):
     (doa_deg,) = estimate_capture(path, profile=profile, board="mine", config_dir="lab").doa_deg
     azimuth, elevation = np.radians([boards.AZIMUTH_DEG, boards.ELEVATION_DEG])
     assert np.sin(np.radians(doa_deg)) == pytest.approx(np.cos(elevation) * np.sin(azimuth), 0.01)
+
+
+def test_a_measured_calibration_keeps_ddms_whole_doppler_band(tmp_path):
+    gains = np.outer(GAINS[0], GAINS[1]) * GAINS**0.2  # no product of tx and rx gains
+    faster = np.exp(2j * np.pi * 0.25 * np.arange(24))
+    path = write_capture(tmp_path, echo("awr2944", stepped([0, 3, 1, 2], 6) * faster, gains).real)
+    lines = DDM | {"antennaCalibParams": pairs(1 / gains[[0, 2, 3, 1]], order=-1)}
+    found = estimate_capture(path, board="awr2944", profile=write_profile(tmp_path, **lines))
+    (row,) = found[found.power_db > found.power_db.max() - 30].itertuples()
+    added_mps = 0.25 * row.velocity_mps / row.doppler
+    assert row.velocity_mps == pytest.approx(boards.SPEED_MPS + added_mps, abs=0.05)
+    assert row.doa_deg == pytest.approx(boards.AZIMUTH_DEG, abs=0.3)
+    assert row.elevation_deg == pytest.approx(boards.ELEVATION_DEG, abs=0.3)

@@ -14,6 +14,7 @@ from exp_radar.frontend.separation import Window, separate, taper
 from exp_radar.model.codes import Code, Tdm
 from exp_radar.model.radar import Radar
 from exp_radar.model.response import Response
+from exp_radar.recordings.frames.calibration import nearest_product
 
 log = logging.getLogger(__name__)
 
@@ -145,10 +146,7 @@ def _calibrate_pulses(
     """Apply gains (tx, rx) to pulses in which the transmitters are still mixed."""
     if isinstance(radar.code, Tdm):
         return radar, pulses / calibration[np.arange(radar.n_pulses) % radar.n_tx].T
-    # Fitted on levelled rows and columns, so that a weak channel counts as much as a strong one.
-    scale = np.outer(np.abs(calibration).mean(axis=1), np.abs(calibration).mean(axis=0))
-    left, values, right = np.linalg.svd(calibration / scale)
-    product = values[0] * np.outer(left[:, 0], right[0]) * scale
+    product = nearest_product(calibration)
     if np.abs(calibration / product - 1).max() < _SEPARABLE:
         code = _Calibrated(radar.code, product[:, 0] / product[0, 0])
         return Radar(**radar.settings(), code=code), pulses / product[0, :, None]

@@ -6,8 +6,9 @@ from pathlib import Path
 import numpy as np
 
 from exp_radar import limits
-from exp_radar.arrays import Array
+from exp_radar.arrays import Array, power
 from exp_radar.errors import InputError, require
+from exp_radar.model.codes import Tdm
 from exp_radar.model.radar import Radar
 from exp_radar.recordings.files.counts import as_numbers
 from exp_radar.recordings.files.opening import open_variable
@@ -16,6 +17,9 @@ from exp_radar.recordings.options import Options
 from exp_radar.recordings.profiles.profile import Profile
 
 log = logging.getLogger(__name__)
+
+#: The RMS error, left in the channels, that does less harm than separating them first.
+_NEARLY_A_PRODUCT = 0.3
 
 
 def channel_gains(
@@ -38,6 +42,31 @@ def channel_gains(
     elif signs is not None and signs.min() < 0:
         log.info("the calibration seems to lack the board's receiver signs, so both are applied")
     return None if options.calibration is None and np.all(gains == gains[0, 0]) else gains
+
+
+def nearest_product(gains: Array) -> Array:
+    """(tx, rx): each a gain of its transmitter times one of its receiver."""
+    # Fitted on levelled rows and columns, so that a weak channel counts as much as a strong one.
+    scale = np.outer(np.abs(gains).mean(axis=1), np.abs(gains).mean(axis=0))
+    left, values, right = np.linalg.svd(gains / scale)
+    return values[0] * np.outer(left[:, 0], right[0]) * scale
+
+
+def for_mixed_channels(gains: Array, radar: Radar) -> Array:
+    """A board's gains as they are best applied while its transmitters send together.
+
+    Only a product can be applied then. Any other needs the channels separated first, which loses
+    most of DDM's Doppler band, and leaks. A direction's phases are a product too, so what the
+    nearest one leaves moves no lone target's angle, to first order.
+    """
+    if len(gains) == 1 or isinstance(radar.code, Tdm):
+        return gains
+    product = nearest_product(gains)
+    left = np.sqrt(power(gains - product).sum() / power(gains).sum())
+    if left > _NEARLY_A_PRODUCT:
+        return gains
+    log.info("the calibration is applied as tx gains times rx gains, which leaves %.2f RMS", left)
+    return product
 
 
 def _agreement(gains: Array) -> float:

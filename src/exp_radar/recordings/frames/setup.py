@@ -18,7 +18,7 @@ from exp_radar.plugin import ready
 from exp_radar.recordings.files import saved_trial
 from exp_radar.recordings.files.opening import format_of
 from exp_radar.recordings.frames.antennas import Antennas, filled_in
-from exp_radar.recordings.frames.calibration import channel_gains
+from exp_radar.recordings.frames.calibration import channel_gains, for_mixed_channels
 from exp_radar.recordings.frames.recording import Recording
 from exp_radar.recordings.frames.sizes import check_against_board, fit_radar
 from exp_radar.recordings.frames.sources import open_frames
@@ -67,6 +67,8 @@ def open_recording(
         check_against_board(frames, antennas)
         radar = fit_radar(config, frames, full_rate=is_restored)
         gains = channel_gains(options, profile, antennas, radar)
+        if profile and gains is not None and not frames.has("tx"):
+            gains = for_mixed_channels(gains, radar)
         require(
             not is_restored or (gains is None and not options.remove_static),
             "a trial of signal=paper takes neither --calibration nor --remove-static",

@@ -113,8 +113,9 @@ def _ddm(commands: Commands, enabled: tuple[int, ...], n_chirps: int) -> Coding:
         log.warning("taking DDM with the AWR2944 EVM's ddmPhaseShiftAntOrder, 0 2 3 1")
     steps = [order.index(tx) for tx in enabled]
     log.info(
-        "DDM: taking code.offsets=[%s]; no real capture has confirmed their sign",
-        ",".join(f"{step}/{bands}" for step in steps),
+        "DDM: taking code.offsets=[%s]. No real capture has confirmed their sign: if static "
+        "reflectors seem to move, give code.offsets=[%s]",
+        *(",".join(f"{sign * step}/{bands}" for step in steps) for sign in (1, -1)),
     )
     return Coding("ddm", SteppedDdma(offsets=tuple(step / bands for step in steps)), enabled)
 
