@@ -1,3 +1,4 @@
+import gc
 import json
 from dataclasses import dataclass
 from io import StringIO
@@ -270,3 +271,17 @@ def test_rows_are_printed_frame_by_frame(capsys):
         (2, False, None),
     ]
     pd.testing.assert_series_equal(pd.read_csv(StringIO(printed["csv"])).power_db, found.power_db)
+
+
+def test_a_frame_leaves_nothing_for_the_collector():
+    positions = [[0, 0], [1, 0.5], [2, 0]]
+    radar = Radar(tx_positions=positions, n_rx=4, n_pulses=192, code=Tdm(), geometry="monostatic")
+    samples = noisy(echo(radar, 0.3, 0.03))
+    estimate(samples, radar)
+    gc.collect()
+    gc.disable()
+    try:
+        estimate(samples, radar)
+        assert gc.collect() == 0
+    finally:
+        gc.enable()

@@ -69,11 +69,15 @@ class Search:
             turning = np.exp(-2j * np.pi * np.outer(grids[0], response.instants))
             self._bank = _single(np.vstack(turning[:, None] * response.code.conj()))
 
-    @cached_property
+    @property
     def finer(self) -> "Search":
         """With twice the points along each axis, if that grid is still small."""
         if self.n_cells * 2 ** len(self._response.axes) > _LARGEST_FINER_GRID:
-            return self
+            return self  # not cached: the cycle would keep every search until the collector runs
+        return self._doubled
+
+    @cached_property
+    def _doubled(self) -> "Search":
         return Search(self._response, 2 * self._oversampling)
 
     def candidates(
