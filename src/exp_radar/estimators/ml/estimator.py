@@ -17,8 +17,9 @@ from exp_radar.estimators.ml.refine import (
     total_energy,
 )
 from exp_radar.estimators.ml.search import grid_sizes
+from exp_radar.estimators.polyphase import Polyphase
 from exp_radar.frontend.observation import Observation
-from exp_radar.model.geometry import DOD
+from exp_radar.model.geometry import DOD, sines_of
 from exp_radar.model.radar import Radar
 from exp_radar.model.response import Response
 
@@ -35,7 +36,8 @@ class MaximumLikelihood(BatchEstimator):
 
     Targets are added one at a time by a search of the residual, with `oversampling` grid points
     per peak width, and all are refined together after each. A trial in which that may have ended
-    in a local minimum is searched further; `greedy.py` says how.
+    in a local minimum is searched further; `greedy.py` says how. `polyphase`, which is algebraic,
+    then gives one more start: with many targets, two can hold each other in a wrong Doppler band.
     """
 
     needs_pulses = True
@@ -72,7 +74,13 @@ class MaximumLikelihood(BatchEstimator):
     def _fit(self, observations: Observation, n_targets: int) -> Fit:
         response, samples, _ = least_squares_problem(observations)
         greedy = Greedy.of(response, self.oversampling, self.max_iterations)
-        return greedy.best_fit(samples, n_targets)
+        radar = observations.radar
+        can_fold = n_targets > 1 and observations.has_pulses and not radar.is_planar
+        if not can_fold or Polyphase().skip_reason(radar, n_targets):
+            return greedy.best_fit(samples, n_targets)
+        return greedy.best_fit(
+            samples, n_targets, lambda trials: _polyphase_start(observations[trials], n_targets)
+        )
 
     def _solve(self, observations: Observation, n_targets: int) -> Estimate:
         radar = observations.radar
@@ -86,3 +94,11 @@ class MaximumLikelihood(BatchEstimator):
             iterations=fit.iterations,
             converged=fit.converged,
         )
+
+
+def _polyphase_start(observations: Observation, n_targets: int) -> Array:
+    found = Polyphase().estimate_batch(observations, n_targets)
+    names = observations.radar.directions.angles
+    angles_deg = np.stack([getattr(found, name) for name in names], axis=1)
+    start = [sines_of(names, np.nan_to_num(angles_deg)), np.asarray(found.doppler)[:, None]]
+    return np.nan_to_num(np.concatenate(start, axis=1))

@@ -5,7 +5,7 @@
 3. Where another minimum is then nearly as low, the fit is built again by ever wider beam searches.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -57,8 +57,13 @@ class Greedy:
     def of(cls, response: Response, oversampling: int = 2, max_iterations: int = 100) -> "Greedy":
         return cls(response, Search(response, oversampling), max_iterations)
 
-    def best_fit(self, samples: Array, n_targets: int) -> Fit:
-        """The fit of `n_targets` targets that leaves the least residual."""
+    def best_fit(
+        self, samples: Array, n_targets: int, guess: Callable[[Array], Array] | None = None
+    ) -> Fit:
+        """The fit of `n_targets` targets that leaves the least residual.
+
+        `guess` gives another start (trial, sine + 1, K) for the trials that it is asked for.
+        """
         fit, rivals = self._nothing(samples), []
         for count in range(1, n_targets + 1):
             fit, peaks = self._add(samples, fit, FINE if count == n_targets else ROUGH)
@@ -67,6 +72,8 @@ class Greedy:
             some = fit.take(trials)
             self._rebuild(samples[trials], some, self._exchange(samples[trials], some))
             fit.put(trials, some)
+            if guess:
+                self._try_guess(samples, fit, trials, guess)
         return fit
 
     def grow(self, samples: Array, fit: Fit | None) -> Fit:
@@ -142,6 +149,19 @@ class Greedy:
                 some = fit.take(improved)
                 runner_up[improved] = self._exchange(samples[improved], some)
                 fit.put(improved, some)
+
+    def _try_guess(
+        self, samples: Array, fit: Fit, trials: Array, guess: Callable[[Array], Array]
+    ) -> None:
+        """Improve `fit` in place, where more than noise is left."""
+        some = fit.take(trials)
+        lead = Doubt(self.response, self.search).lead(samples[trials], some, some.cost)
+        trials = trials[np.isfinite(lead) & ~_is_exact(samples[trials], some)]
+        if trials.size:
+            rough = refine(
+                self.response, samples[trials], guess(trials), ROUGH, self.max_iterations
+            )
+            self._adopt(Pool(self.response, samples, trials, rough), fit, np.empty(len(samples)))
 
     def _adopt(self, pool: Pool, fit: Fit, runner_up: Array) -> Array:
         """Take over, in place, each trial's best of the pool if it is better; and note the second.
