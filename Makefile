@@ -1,7 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
+TESTS ?= not slow
 
-.PHONY: run test analysis benchmark install
+.PHONY: run test test-all analysis benchmark install
 
 run: install  ## the paper's two studies
 	$(BIN)/exp-radar run -m experiment=paper_rmse,paper_resolution n_jobs=-1
@@ -12,7 +13,10 @@ test: .venv/.dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 	$(BIN)/python -m compileall -q src
-	$(BIN)/pytest -n 2 --dist worksteal
+	$(BIN)/pytest -n 2 --dist worksteal -m "$(TESTS)"
+
+test-all:  ## with the slow tests too: before a release, and after upgrading a dependency
+	$(MAKE) test TESTS=
 
 analysis: install  ## every table and figure of docs/reproducing.md and published.md, into runs/analysis
 	$(BIN)/python analysis/paper_figures.py

@@ -71,6 +71,7 @@ def test_a_crash_in_a_worker_costs_no_other_estimator(cli):
     assert failed_trials() == [3]
 
 
+@pytest.mark.slow
 def test_an_estimator_that_mostly_crashes_is_given_up_and_the_others_finish(cli):
     arguments = *write_estimator("os._exit(3)"), *BOTH, "snr_db=[0,5]"
     outcome = cli("run", *arguments, code=2)
@@ -126,7 +127,13 @@ def test_a_lack_of_memory_is_not_stored(cli, caplog):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux can end such a worker")
-@pytest.mark.parametrize("where", ["n_jobs=1", "n_jobs=2", "backend=dask"])
+@pytest.mark.parametrize(
+    "where",
+    [
+        "n_jobs=2",
+        *(pytest.param(where, marks=pytest.mark.slow) for where in ("n_jobs=1", "backend=dask")),
+    ],
+)
 def test_a_worker_in_compiled_code_does_not_outlive_a_killed_parent(cli, where):
     folder = failing({0: f"open('stuck', 'w').close(); {HOLD_THE_GIL}"})
     with process(*COMMAND, "run", *folder, *BOTH, where) as child:

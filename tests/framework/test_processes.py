@@ -51,7 +51,10 @@ def stalled_worker():
     return int(wait_until(lambda: list(Path().glob("hold.*")))[0].suffix[1:])
 
 
-@pytest.mark.parametrize(("stop", "code"), [(signal.SIGINT, 130), (signal.SIGKILL, -9)])
+@pytest.mark.parametrize(
+    ("stop", "code"),
+    [(signal.SIGINT, 130), pytest.param(signal.SIGKILL, -9, marks=pytest.mark.slow)],
+)
 def test_a_stopped_run_leaves_no_worker_and_goes_on(cli, held, stop, code):
     arguments, unbroken = held
 
@@ -74,6 +77,7 @@ def test_a_stopped_run_leaves_no_worker_and_goes_on(cli, held, stop, code):
     np.testing.assert_equal(stored_angles("runs"), unbroken)
 
 
+@pytest.mark.slow
 def test_a_killed_worker_is_replaced(held):
     arguments, unbroken = held
     with process(*COMMAND, "run", *arguments, "n_jobs=2") as child:
@@ -84,6 +88,7 @@ def test_a_killed_worker_is_replaced(held):
     np.testing.assert_equal(stored_angles("runs"), unbroken)
 
 
+@pytest.mark.slow
 def test_a_failed_write_loses_nothing(cli):
     study = (*QUICK, "chunk_size=2000")
     cli("run", *study)
@@ -102,6 +107,7 @@ def test_a_failed_write_loses_nothing(cli):
     np.testing.assert_equal(stored_angles("runs"), stored_angles("unbroken"))
 
 
+@pytest.mark.slow
 def test_two_processes_share_a_new_runs_dir(cli):
     study = ("estimator=[esprit,propagator]", "trials=300", "snr_db=0")
     with (
@@ -116,6 +122,7 @@ def test_two_processes_share_a_new_runs_dir(cli):
     assert [run.info.status for run in mlflow_runs()[1]] == ["FINISHED"] * 2
 
 
+@pytest.mark.slow
 def test_dask_workers_need_no_shared_files_and_one_may_die(held, tmp_path_factory):
     arguments, unbroken = held
     port, elsewhere = free_port(), tmp_path_factory.mktemp("elsewhere")
@@ -144,6 +151,7 @@ def test_dask_workers_need_no_shared_files_and_one_may_die(held, tmp_path_factor
     assert not list(elsewhere.rglob("*.parquet"))
 
 
+@pytest.mark.slow
 def test_a_local_dask_cluster_of_one_still_works_in_its_worker(cli):
     arguments = (*write_estimator("open(f'worker.{os.getpid()}', 'w').close()"), *STUDY)
     with process(*COMMAND, "run", *arguments, "backend=dask") as child:

@@ -59,6 +59,7 @@ def test_a_radar_stores_and_reports_its_own_angles(cli, kind, angles, bound, for
     assert ("DOD" in cli("replay", *study).out) == ("dod" in angles)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 def test_every_noise_and_hardware_error_works_on_every_radar(kind):
     base = study_of(f"estimator=ml {KINDS[kind]}")

@@ -167,6 +167,7 @@ def test_colleagues_change_and_delete_only_their_own_runs(team, cli, monkeypatch
     assert not list(Path().glob("*/mlflow.db"))
 
 
+@pytest.mark.slow
 def test_a_folder_keeps_its_runs_when_moved_and_a_copy_does_not_take_them(team, cli, monkeypatch):
     team.run()
     Path("runs").rename("moved")
@@ -266,6 +267,7 @@ def test_what_users_do_to_runs_stands(team, cli, runs_alone):
     assert team.shown() == [("runs", "esprit radar.n_rx=10", 4)]
 
 
+@pytest.mark.slow
 def test_a_renamed_experiment_is_followed_and_a_deleted_one_stays_deleted(team, cli):
     team.run()
     study, experiment = team.study, team.runs()[0].info.experiment_id

@@ -51,6 +51,7 @@ def test_three_targets_in_one_cell():
     assert found.unexplained[0] == pytest.approx(0.11, abs=0.01)
 
 
+@pytest.mark.slow
 def test_from_the_adc_samples_alone():
     found = estimate_capture(recording("openradar_tdm_2x4.npz"), *TDM, axes="tx,rx,pulse,sample,iq")
     assert (found.range_bin == 107).sum() == 1

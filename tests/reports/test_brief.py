@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import pandas as pd
+import pytest
 from support import QUICK
 
 from exp_radar.metrics.caveats.caveat import RESOLUTION, Caveat
@@ -35,6 +36,7 @@ def test_a_long_sweep_says_each_thing_once(cli, monkeypatch):
     ]
 
 
+@pytest.mark.slow
 def test_unrelated_studies_are_not_taken_for_a_sweep(cli):
     sweep = "experiment=monostatic,planar,orthogonal,passive", "estimator=[capon,music,ml]"
     lines = cli("run", "-m", *sweep, "trials=2", "snr_db=[0,10]", "track=false").out.splitlines()

@@ -94,6 +94,7 @@ def studies_of(snr_db, fluctuation="swerling0"):
     return np.transpose(outcomes)
 
 
+@pytest.mark.slow
 def test_intervals_that_few_trials_rule_are_marked_and_the_others_cover():
     sound = studies_of(0)
     ruled = np.hstack([studies_of(-12), studies_of(20, "swerling1"), studies_of(0, "swerling3")])
