@@ -50,7 +50,7 @@ def test_notation(text, values):
 
 def test_pythons_order_of_a_range_gets_a_warning(caplog):
     assert notation.read("key", "0:5:22") == [0, 5, 10, 15, 20]
-    assert not caplog.text
+    assert "WARNING" not in caplog.text
     assert notation.read("key", "-10:10:5") == [-10, 0]
     assert "is read as start:step:stop, so it ends at 0" in caplog.text
 

@@ -175,7 +175,6 @@ def test_optuna_tunes_towards_the_objective(cli):
     assert f"best_value: {table.p_resolve.max()}" in best
 
 
-@pytest.mark.slow
 def test_submitit_runs_jobs_with_the_users_files(cli):
     write("mine/experiment/x.yaml", "").write_bytes("study: far\n".encode("utf-16"))
     sweep = "--config-dir", "mine", "experiment=x", *QUICK, "seed=1,2"

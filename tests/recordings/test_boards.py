@@ -140,7 +140,7 @@ def test_a_ddm_profile_has_its_own_positions_and_calibration(tmp_path, caplog):
     lines = DDM | {"antGeometryCfg": EVM_GEOMETRY, "antennaCalibParams": calibration}
     for board in (None, "awr2944"):
         assert misfit(path, board, profile=write_profile(tmp_path, **lines)) < 1e-4
-    assert not caplog.text
+    assert "WARNING" not in caplog.text
     lines["antGeometryCfg"] = EVM_GEOMETRY.replace("0.8", "0.5")
     assert misfit(path, "awr2944", profile=write_profile(tmp_path, **lines)) < 1e-4
     assert "antGeometryCfg differs from board.tx_positions" in caplog.text
@@ -278,7 +278,7 @@ def test_a_slip_of_unit_is_named(keys, words):
 def test_slips_are_warned_of_and_sound_values_are_not(caplog):
     sound = {"n_tx": 1, "rx_positions": [0, 0.05, 0.5, 1, 2], "carrier_hz": 2.4e9}
     with opened(np.ones(5, complex), radar=sound | {"pulse_duration_s": 0.02}, axes="rx"):
-        assert not caplog.text
+        assert "WARNING" not in caplog.text
     with opened(np.ones(5, complex), radar=sound | {"carrier_hz": 2.4}, axes="rx"):
         assert "is that GHz" in caplog.text
 

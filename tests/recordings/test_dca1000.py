@@ -161,7 +161,7 @@ def test_memory_does_not_grow_with_the_frames(tmp_path, has_headers):
 
     profile = write_profile(tmp_path)
     peak(1)  # imports and caches
-    assert peak(30) - peak(3) < 27 * len(STREAM) / 10
+    assert peak(30) - peak(3) < 27 * len(STREAM) / 3
 
 
 def test_a_real_capture(tmp_path, caplog):

@@ -1,8 +1,8 @@
 """Hydra's config loader, extended. Every job is composed here, on a cluster's nodes too."""
 
-import pickle
 import re
 import warnings
+from copy import deepcopy
 from dataclasses import replace
 from datetime import datetime
 from functools import partial
@@ -31,8 +31,8 @@ from exp_radar.errors import InputError, require
 BUILT_IN_CONFIG = "config"
 _PARAMS = "hydra.sweeper.params."
 
-#: Merged files, by the choices that name them. Pickles are small, and quicker than deep copies.
-_Merged: TypeAlias = dict[tuple[str | None, ...], bytes]
+#: Merged files, by the choices that name them.
+_Merged: TypeAlias = dict[tuple[str | None, ...], DictConfig]
 #: Those that no file of the user's enters, and so hold for the whole process.
 _shipped: _Merged = {}
 
@@ -66,8 +66,8 @@ class Loader(ConfigLoaderImpl):
         reads_more = any("searchpath" in choice or "env_copy" in choice for choice in choices)
         merged = self._merged if self._folder or reads_more else _shipped
         if (key := (config_name, *choices)) not in merged:
-            merged[key] = pickle.dumps(self._merge(config_name, choices, *arguments, **named))
-        config: DictConfig = pickle.loads(merged[key])
+            merged[key] = self._merge(config_name, choices, *arguments, **named)
+        config = deepcopy(merged[key])
         parsed = OverridesParser.create().parse_overrides(values)
         self._apply_overrides_to_config([o for o in parsed if not o.is_sweep_override()], config)
         of_hydra = set(unresolved(config, "hydra.overrides.hydra"))

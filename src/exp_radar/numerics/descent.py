@@ -15,7 +15,8 @@ from exp_radar.numerics.compiled import compiled
 
 _SHORTEST_STEP = 1e-11
 _DEPENDENT = 1e-15  # share of a column that is left off the span of those before it
-_VECTORISED = {"reassoc", "contract"}
+# Inlined, or a process that has just compiled a loop rounds otherwise than one that loads it.
+_VECTORISED = {"fastmath": {"reassoc", "contract"}, "forceinline": True}
 
 
 class Model(NamedTuple):
@@ -113,7 +114,7 @@ def descend(
         costs[fit], iterations[fit] = cost, count
 
 
-@compiled(error_model="numpy", fastmath=_VECTORISED)
+@compiled(error_model="numpy", **_VECTORISED)
 def _linearise(
     model: Model, samples: Array, parameters: Array, to_beat: float, gains: Array
 ) -> tuple[float, Array, Array]:
@@ -199,7 +200,7 @@ def _rows(terms: Array, term: int, k: int, target: int) -> tuple[int, int, int]:
     return terms[term, 0] * k + target, terms[term, 1] * k + target, terms[term, 2] * k + target
 
 
-@compiled(error_model="numpy")
+@compiled(error_model="numpy", **_VECTORISED)
 def _steering(positions: Array, levers: Array, parameters: Array) -> Array:
     """Blocks of K rows: the steering vectors, and then each lever's slopes."""
     k, (n_sines, n_elements) = parameters.shape[1], positions.shape
@@ -215,7 +216,7 @@ def _steering(positions: Array, levers: Array, parameters: Array) -> Array:
     return rows
 
 
-@compiled(error_model="numpy", fastmath=_VECTORISED)
+@compiled(error_model="numpy", **_VECTORISED)
 def _slow(model: Model, parameters: Array) -> Array:
     """Blocks of K split rows: the slow-time factors, each lever's slopes, and Doppler's."""
     k, n_pulses = parameters.shape[1], model.code.shape[2]
@@ -244,7 +245,7 @@ def _slow(model: Model, parameters: Array) -> Array:
     return slow
 
 
-@compiled(fastmath=_VECTORISED)
+@compiled(**_VECTORISED)
 def _inner(left: Array, right: Array) -> Array:
     """conj(left[i]) · right[j], of split rows."""
     products, are_same = np.empty((len(left), len(right)), np.complex128), left is right
@@ -260,7 +261,7 @@ def _inner(left: Array, right: Array) -> Array:
     return products
 
 
-@compiled(fastmath=_VECTORISED)
+@compiled(**_VECTORISED)
 def _add_rows(sums: Array, weights: Array, rows: Array) -> float:
     """sums[i] += Σ_j weights[i, j]·rows[j], of split rows. Returns the energy of those sums."""
     energy = 0.0
@@ -276,7 +277,7 @@ def _add_rows(sums: Array, weights: Array, rows: Array) -> float:
     return energy
 
 
-@compiled(error_model="numpy", fastmath=_VECTORISED)
+@compiled(error_model="numpy", **_VECTORISED)
 def _solve(matrix: Array, right: Array) -> None:
     """Cholesky's method, in place, on the lower triangle. A dependent unknown is left at zero."""
     size = len(matrix)

@@ -8,7 +8,8 @@ import numpy as np
 from exp_radar.arrays import Array
 from exp_radar.numerics.compiled import compiled
 
-_VECTORISED = {"reassoc", "contract"}
+# Inlined, or a process that has just compiled a loop rounds otherwise than one that loads it.
+_VECTORISED = {"fastmath": {"reassoc", "contract"}, "forceinline": True}
 
 
 @compiled(error_model="numpy")
@@ -60,7 +61,7 @@ def scan(
         _peaks(surface.reshape(shape), tops, periodic, floor, places[trial], heights[trial])
 
 
-@compiled(fastmath=_VECTORISED)
+@compiled(**_VECTORISED)
 def _energy(values: Array) -> float:
     energy = np.float32(0)
     for i in range(len(values)):
@@ -68,7 +69,7 @@ def _energy(values: Array) -> float:
     return float(energy)
 
 
-@compiled(fastmath=_VECTORISED)
+@compiled(**_VECTORISED)
 def _add_powers(beams: Array, rx_weights: Array, cells: Array, powers: Array) -> float:
     """Steer the receivers, add each cell's power to `powers`, and return the highest sum."""
     if len(rx_weights) == 1:
