@@ -4,15 +4,21 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.special import gammainccinv
 from support import SEPARATED, rows_of
 
 from exp_radar import Counting, Observation, Radar
 from exp_radar.estimators import AdaptiveMl, MaximumLikelihood
 from exp_radar.estimators.adaptive_ml.clutter import Clutter as LearntClutter
 from exp_radar.estimators.adaptive_ml.clutter import learn_clutter
+from exp_radar.estimators.adaptive_ml.learner import Learner
+from exp_radar.estimators.adaptive_ml.noise import Noise
 from exp_radar.estimators.adaptive_ml.receivers import learn_receivers
+from exp_radar.estimators.adaptive_ml.records import Colour
 from exp_radar.estimators.adaptive_ml.series import Series
 from exp_radar.estimators.adaptive_ml.tails import learn_tails
+from exp_radar.estimators.ml.greedy import Greedy
+from exp_radar.estimators.ml.significance import Significance
 from exp_radar.model.codes import Ddma, RandomPhase, Tdm
 from exp_radar.model.response import Response
 from exp_radar.simulation.noise import Clutter, Correlated, HeavyTailed, Unequal, White
@@ -128,6 +134,36 @@ def test_it_takes_no_coloured_noise_for_targets_as_the_white_test_does(noise, sc
     batch = Simulator(RADAR, scene, noise).simulate(range(8), 0)[1]
     assert set(Counting().count(batch, ADAPTIVE)) == {count}
     assert np.median(Counting(most=3).count(batch, ML)) > count
+
+
+@pytest.mark.parametrize("noise", [Unequal(30), Correlated(0.9)])
+def test_the_threshold_is_that_of_the_whitened_noises_highest_peak(noise):
+    response = Response.of(Orthogonal().adapted(Radar(n_tx=1, n_pulses=30)))
+    learner, covariance = Learner(Greedy.of(response)), noise.covariance(10, 1)[0]
+    colour = Colour.of(covariance[None] + 0j, np.ones(1), np.zeros(1))
+    apertures = learner.apertures.under(
+        replace(Noise.white(1, 10, learner.series), receivers=colour)
+    )
+    level = gammainccinv(30, Significance(response, 0.1, apertures).chance)
+
+    beams = np.exp(1j * np.pi * np.outer(np.arange(-1, 1, 0.01), range(10))) @ colour.whitener[0]
+    beams /= np.linalg.norm(beams, axis=1, keepdims=True)
+    whitened = White().draw(np.random.default_rng(0), (3000, 10, 30))
+    peaks = np.vecdot(beams, beams @ (whitened @ whitened.conj().mT)).real.max(axis=1)
+    assert np.mean(peaks > level) == pytest.approx(0.1, abs=0.017)  # three standard deviations
+
+
+def test_unequal_receivers_seldom_pass_for_correlated_ones():
+    samples = Unequal().draw(np.random.default_rng(0), (1000, 10, 200))
+    colour = learn_receivers(samples @ samples.conj().mT, 200, np.inf)
+    assert np.mean(colour.n_parameters != 9) < 0.02
+
+
+def test_unequal_receivers_pass_for_a_source_as_often_as_is_set():
+    radar = Radar(n_tx=1, n_rx=6, n_pulses=20)
+    batch = replace(PASSIVE, radar=radar, scenario=NOTHING, noise=Unequal(15))
+    counts = Counting(false_alarm=0.1, most=1).count(batch.simulate(range(250), 0)[1], ADAPTIVE)
+    assert 0.06 < counts.mean() < 0.16
 
 
 def test_neither_steady_sources_nor_a_row_of_static_targets_pass_for_noise():

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from exp_radar.arrays import Array, adjoint, power
+from exp_radar.estimators.adaptive_ml.apertures import Apertures
 from exp_radar.estimators.adaptive_ml.clutter import learn_clutter
 from exp_radar.estimators.adaptive_ml.descent import Descent, Targets
 from exp_radar.estimators.adaptive_ml.noise import Noise
@@ -41,11 +42,15 @@ class Joint(ByTrial):
 
 @dataclass(frozen=True)
 class Learner:
-    """Without `learns_clutter` or `learns_tails`, that part of the noise stays as it is given."""
+    """Without `learns_clutter` or `learns_tails`, that part of the noise stays as it is given.
+
+    The covariance across receivers has no more than `most_parameters`.
+    """
 
     greedy: Greedy
     learns_clutter: bool = True
     learns_tails: bool = True
+    most_parameters: float = np.inf
 
     @property
     def response(self) -> Response:
@@ -59,6 +64,10 @@ class Learner:
     def descent(self) -> Descent:
         return Descent(self.response, self.series, min(self.greedy.max_iterations, _STEPS_A_ROUND))
 
+    @cached_property
+    def apertures(self) -> Apertures:
+        return Apertures(self.descent)
+
     def adapt(self, samples: Array, fit: Fit) -> Joint:
         """`fit` itself in the trials whose residual is white and Gaussian, or only rounding."""
         worth = np.zeros(fit.parameters[:, 0].shape)
@@ -68,7 +77,7 @@ class Learner:
         joint = Joint(targets, self._white(len(samples)), np.zeros(len(samples)))
         noisy = np.flatnonzero(fit.cost > ROUNDING * total_energy(samples))
         if noisy.size:
-            joint[noisy] = self.settle(samples[noisy], targets[noisy], joint.noise[noisy])
+            joint[noisy] = self._settle_from_white(samples[noisy], targets[noisy])
         trials = np.flatnonzero(~joint.noise.is_white)
         for _ in range(fit.parameters.shape[-1] + 1):
             if trials.size:
@@ -111,6 +120,20 @@ class Learner:
             joint.targets[active] = replace(moved, iterations=targets.iterations + moved.iterations)
         return joint
 
+    def _settle_from_white(self, samples: Array, targets: Targets) -> Joint:
+        """Gains that are fitted in white noise, anew in each snapshot, spread a loud receiver's
+        noise over the quiet ones. That looks like correlation, which then sustains itself. A rich
+        covariance is therefore learnt again, by way of the best plain one.
+        """
+        white, n_plain = self._white(len(samples)), len(self.response.rx) - 1
+        joint = self.settle(samples, targets, white)
+        trials = np.flatnonzero(joint.noise.receivers.n_parameters > n_plain)
+        if trials.size and self.response.n_snapshots > 1:
+            plain = replace(self, most_parameters=n_plain)
+            start = plain.settle(samples[trials], targets[trials], white[trials])
+            joint[trials] = self.settle(samples[trials], start.targets, start.noise)
+        return joint
+
     def _white(self, n_trials: int) -> Noise:
         return Noise.white(n_trials, len(self.response.rx), self.series)
 
@@ -135,7 +158,7 @@ class Learner:
             scatter += n_snapshots * noise_power[:, None, None] * absorbed
         # A lone column in each snapshot shows only the covariance off the targets' own.
         is_passive = self.response.code.shape[1] == 1
-        most_parameters = (n_rx - k) ** 2 / 2 if is_passive else np.inf
+        most_parameters = min((n_rx - k) ** 2 / 2 if is_passive else np.inf, self.most_parameters)
         noise = replace(noise, receivers=learn_receivers(scatter, n_kept / n_rx, most_parameters))
         tails = learn_tails(power(noise.whiten(series, residual)), self.learns_tails)
         return replace(noise, tails=tails)
@@ -165,25 +188,45 @@ class Learner:
         echo = self.descent.echo(joint.targets.parameters, joint.targets.gains)
         residual = noise.tamed(self.series, samples - echo, clip=True)
         levels = noise.snapshot_levels(samples)
-        tamed, whitened = echo / levels + residual, noise.whiten(self.series, residual)
-        peak, energy = self.greedy.add(whitened, None), total_energy(whitened)
+        tamed = echo / levels + residual
         present = descend(tamed, noise, joint.targets.parameters)
-        is_rival = _SEARCH_LOSS * (energy - peak.cost) > present.worth.min(axis=1)
-        is_rival &= Significance(self.response, 0.5).margin(energy, peak.cost, k, k + 1) > 0
+        other, least = present[np.arange(len(samples))], present.worth.min(axis=1)
+        peak, energy, left = self._peak(residual, noise)
+        is_rival = _SEARCH_LOSS * (energy - left) > least
+        is_rival &= Significance(self.response, 0.5).margin(energy, left, k, k + 1) > 0
         # A clear peak may also be what two targets leave when they are fitted as one.
-        is_clear = Significance(self.response, 1e-3).margin(energy, peak.cost, k, k + 1) > 0
-        if not (trials := np.flatnonzero(is_clear | is_rival)).size:
-            return joint
-        tamed, noise, present = tamed[trials], noise[trials], present[trials]
-        more = descend(tamed, noise, np.dstack([present.parameters, peak.parameters[trials]]))
-        other = descend(tamed, noise, more.strongest(k))
+        clear = Significance(self.response, 1e-3)
+        if (trials := np.flatnonzero(is_rival | (clear.margin(energy, left, k, k + 1) > 0))).size:
+            start = np.dstack([present.parameters[trials], peak[trials]])
+            more = descend(tamed[trials], noise[trials], start)
+            other[trials] = descend(tamed[trials], noise[trials], more.strongest(k))
+        # A faint target may be noise, whose fit has taken part of a higher peak from the residual.
+        is_faint = clear.margin(present.cost + least, present.cost, k - 1, k) < 0
+        if (trials := np.flatnonzero(is_faint)).size:
+            moved = self._sought_anew(tamed[trials], noise[trials], present[trials])
+            is_better = moved.cost < other.cost[trials]
+            other[trials[is_better]] = moved[is_better]
         is_lower = other.cost < present.cost * (1 - _TOLERANCE / self.response.n_samples)
-        other = replace(other, gains=other.gains * levels[trials, ..., 0])
-        if (trials := trials[is_lower]).size:
-            settled = self.settle(samples[trials], other[is_lower], noise[is_lower])
+        other = replace(other, gains=other.gains * levels[..., 0])
+        if (trials := np.flatnonzero(is_lower)).size:
+            settled = self.settle(samples[trials], other[trials], noise[trials])
             is_better = settled.evidence > joint.evidence[trials] + _TOLERANCE
             joint[trials[is_better]] = settled[is_better]
         return joint
+
+    def _sought_anew(self, samples: Array, noise: Noise, targets: Targets) -> Targets:
+        """With the least target at the highest peak that the others leave."""
+        descent, k = self.descent, targets.parameters.shape[-1]
+        others = descent.descend(samples, noise, targets.strongest(k - 1))
+        peak = self._peak(samples - descent.echo(others.parameters, others.gains), noise)[0]
+        return descent.descend(samples, noise, np.dstack([others.parameters, peak]))
+
+    def _peak(self, residual: Array, noise: Noise) -> tuple[Array, Array, Array]:
+        """The highest peak's parameters, and the whitened energy with that peak and without it."""
+        whitened = noise.whiten(self.series, residual)
+        matched = noise.receiver_weights[:, None, :, None] * whitened
+        peak, energy = self.greedy.add(matched, None), total_energy(whitened)
+        return peak.parameters, energy, energy - (total_energy(matched) - peak.cost)
 
 
 def _receivers_scatter(samples: Array) -> Array:

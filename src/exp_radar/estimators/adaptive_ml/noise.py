@@ -37,6 +37,15 @@ class Noise(ByTrial):
         """And Gaussian."""
         return (self.n_parameters == 0) & (self.tails.heaviness == 0)
 
+    @property
+    def receiver_weights(self) -> Array:
+        """A whitened echo's amplitude on each receiver, at a mean square of 1.
+
+        The white search on whitened samples times these is the matched filter for unequal powers.
+        """
+        powers = power(self.receivers.whitener).sum(axis=-1)
+        return np.sqrt(powers / powers.mean(axis=-1, keepdims=True))
+
     def plainer(self, series: Series) -> tuple[Array, "Noise"]:
         """The trials whose noise may have swallowed a missed target, and their noise without it."""
         humps, n_rx = self.clutter.plainer(), self.receivers.root.shape[-1]

@@ -2,7 +2,8 @@
 
 The ratio is that of white noise, on samples whitened as the larger fit finds right, less what the
 smaller fit gains when it learns the noise for itself. Learning p parameters from n samples inflates
-it by about 1 + p/n, which is divided out as in Bartlett's correction.
+it by about 1 + p/n, which is divided out as in Bartlett's correction. The threshold is
+that of the whitened aperture.
 """
 
 from dataclasses import dataclass, field, replace
@@ -66,7 +67,7 @@ class AdaptiveOrder(Order):
         samples = echo + noise.tamed(learner.series, self.snapshots[trials] - echo, clip=True)
         larger = descend(samples, noise, more.targets.parameters)
         smaller = descend(samples, noise, fewer)
-        threshold = self.significance.threshold(n_before, count)
+        threshold = self._thresholds(noise, n_before, count)
         shrinkage = np.maximum(1 - noise.n_parameters / learner.response.n_samples, 0.1)
 
         def ratios() -> Array:
@@ -82,11 +83,24 @@ class AdaptiveOrder(Order):
         if n_tx > 1 and n_tx * len(learner.response.rx) >= _BEYOND_DOUBT * count:
             is_doubtful &= ratio < _BEYOND_DOUBT * threshold
         if (doubtful := np.flatnonzero(is_doubtful)).size:
-            regained = self._regained(samples[doubtful], smaller[doubtful], noise[doubtful])
+            samples, noise, smaller = samples[doubtful], noise[doubtful], smaller[doubtful]
+            own, shrinkage = self._relearnt(samples, smaller, noise), shrinkage[doubtful]
+            regained = shrinkage * self._regained(own, smaller, noise)
             if learner.response.n_snapshots == 1:  # the ratio counts the larger fit's freedom
                 regained *= self.significance.freedom(count) / self._n_left(n_before)
-            ratio[doubtful] = self._corrected(ratio[doubtful], shrinkage[doubtful] * regained)
+                ratio[doubtful] = self._corrected(ratio[doubtful], regained)
+            else:
+                halfway = shrinkage * self._ratio_halfway(samples, own, larger[doubtful], noise)
+                ratio[doubtful] = np.maximum(ratio[doubtful] - regained, halfway)
         return ratio - threshold
+
+    def _thresholds(self, noise: Noise, n_before: int, count: int) -> Array:
+        thresholds = np.full(len(noise.n_parameters), self.significance.threshold(n_before, count))
+        for trial in np.flatnonzero(noise.n_parameters):
+            apertures = self.learner.apertures.under(noise[np.array([trial])])
+            whitened = replace(self.significance, apertures=apertures)
+            thresholds[trial] = whitened.threshold(n_before, count)
+        return thresholds
 
     def _corrected(self, held: Array, regained: Array) -> Array:
         """The ratio G = `held` − `regained`, for a noise level that few samples have set.
@@ -95,22 +109,35 @@ class AdaptiveOrder(Order):
         As in white noise, the target's gain and d coordinates then inflate G by (1 + d/4)·x.
         """
         ratio = held - regained
-        if self.learner.response.n_snapshots > 1:
-            return ratio
         excess = held / np.maximum(ratio, 1e-6 * held)
         x = 2 * np.log(excess)
         for _ in range(3):
             x = np.log1p(x * excess)
         return ratio - (1 + sum(axis.limit > 0 for axis in self.learner.response.axes) / 4) * x
 
-    def _regained(self, samples: Array, targets: Targets, noise: Noise) -> Array:
+    def _ratio_halfway(self, samples: Array, own: Joint, larger: Targets, noise: Noise) -> Array:
+        """The ratio if the larger fit takes the noise halfway between its own and the smaller's.
+
+        It has learnt its noise with free gains, but with many snapshots the ratio takes them as
+        Gaussian. A faint source's gains then shrink by about half, and so does their effect.
+        """
+        noise = replace(noise, receivers=noise.receivers.halfway_to(own.noise.receivers))
+        fewer, more = own.targets.parameters, larger.parameters
+        smaller, larger = (self.learner.descent.descend(samples, noise, at) for at in (fewer, more))
+        held = self.significance.ratio(smaller.cost, larger.cost, fewer.shape[-1], more.shape[-1])
+        return held - self._regained(own, smaller, noise)
+
+    def _regained(self, own: Joint, smaller: Targets, noise: Noise) -> Array:
+        gain = self._restricted(own.targets, own.noise) - self._restricted(smaller, noise)
+        return np.maximum(gain, 0)
+
+    def _relearnt(self, samples: Array, targets: Targets, noise: Noise) -> Joint:
         # Free gains say nothing of a source's spectrum, so there it may not pass for clutter.
         learns_clutter = self.learner.learns_clutter and self.learner.response.n_snapshots == 1
         learner = replace(self.learner, learns_clutter=learns_clutter, learns_tails=False)
         own = learner.settle(samples, targets, replace(noise, tails=Tails.gaussian(len(samples))))
         refitted = learner.descent.descend(samples, own.noise, own.targets.parameters)
-        gain = self._restricted(refitted, own.noise) - self._restricted(targets, noise)
-        return np.maximum(gain, 0)
+        return replace(own, targets=refitted)
 
     def _n_left(self, count: int) -> float:
         return self.significance.freedom(0) - count * self.learner.response.n_snapshots

@@ -27,13 +27,16 @@ def learn_receivers(scatter: Array, n_columns: float, most_parameters: float) ->
         (n_rx**2 - 1, lambda scatter: scatter, lambda scatter: np.linalg.slogdet(scatter)[1]),
     ]
     models = [model for model in models if n_rx > 1 and model[0] <= most_parameters]
-    profits = [-n_columns * log_det(scatter) - price(size) for size, _, log_det in models]
+    prices = _prices([size for size, _, _ in models])
+    profits = [-n_columns * log_det(scatter) - prices[size] for size, _, log_det in models]
     best = np.argmax([np.zeros(n_trials), *profits], axis=0)
     colour = Colour.white(n_trials, n_rx)
     for index, (size, covariance, _) in enumerate(models, start=1):
         if (trials := np.flatnonzero(best == index)).size:
             each = np.ones(len(trials))
-            colour[trials] = Colour.of(covariance(scatter[trials]), size * each, price(size) * each)
+            colour[trials] = Colour.of(
+                covariance(scatter[trials]), size * each, prices[size] * each
+            )
     return colour
 
 
@@ -42,6 +45,17 @@ def independent_share(scatter: Array, n_samples: float) -> Array:
     n_rx, total = scatter.shape[-1], np.maximum(_powers(scatter).sum(axis=1), np.finfo(float).tiny)
     spread = n_rx * energy(scatter / total[:, None, None]) - n_rx**2 / n_samples
     return 1 / np.maximum(spread, 1)
+
+
+def _prices(sizes: list[int]) -> dict[int, float]:
+    """By a model's number of parameters: enough that chance seldom lifts it over any plainer one.
+
+    A needless model would take up part of a faint target, as correlation between receivers.
+    """
+    prices = {0: 0.0}
+    for size in sorted(set(sizes)):
+        prices[size] = max(paid + price(size - plainer) for plainer, paid in prices.items())
+    return prices
 
 
 def _unequal(scatter: Array) -> Array:

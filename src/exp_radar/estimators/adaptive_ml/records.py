@@ -56,3 +56,12 @@ class Colour(ByTrial):
         powers = np.maximum(powers, QUIETEST * powers[:, -1:])
         root, whitener = ((vectors * powers[:, None] ** p) @ adjoint(vectors) for p in (0.5, -0.5))
         return cls(root, whitener, np.log(powers).mean(axis=1), n_parameters, price)
+
+    def halfway_to(self, other: "Colour") -> "Colour":
+        """The mean of the two at equal determinants, which costs what the richer one does."""
+        first, second = (
+            colour.root @ colour.root * np.exp(-colour.mean_log_power)[:, None, None]
+            for colour in (self, other)
+        )
+        n_parameters = np.maximum(self.n_parameters, other.n_parameters)
+        return Colour.of((first + second) / 2, n_parameters, np.maximum(self.price, other.price))

@@ -23,14 +23,20 @@ from exp_radar.model.response import Response
 
 #: A residual below this share of the samples' energy is rounding error.
 ROUNDING = 1e-18
+#: An axis of this extent holds about one peak, and a shorter one holds no fewer.
+_ONE_PEAK = 0.3
 
 
 @dataclass(frozen=True)
 class Significance:
-    """`false_alarm` is the chance that noise passes for one more target, anywhere."""
+    """`false_alarm` is the chance that noise passes for one more target, anywhere.
+
+    `apertures` are the factors by which whitening has lengthened the aperture along each axis.
+    """
 
     response: Response
     false_alarm: float
+    apertures: tuple[float, ...] | None = None
 
     def freedom(self, n_targets: int) -> float:
         """The complex samples that a fit leaves to the noise.
@@ -77,9 +83,13 @@ class Significance:
         """
         tx, rx = self.response.geometry.positions
         variances = [*(tx.var(axis=1) + rx.var(axis=1)), (self.response.n_instants**2 - 1) / 12]
+        axes = self.response.axes
+        extents = 4 * np.array([axis.limit for axis in axes]) * np.sqrt(np.pi * np.array(variances))
+        if self.apertures:
+            extents = np.maximum(extents * self.apertures, np.minimum(extents, _ONE_PEAK))
         return tuple(
-            (4 * axis.limit * np.sqrt(np.pi * variance), not axis.periodic)
-            for axis, variance in zip(self.response.axes, variances, strict=True)
+            (extent, not axis.periodic)
+            for axis, extent in zip(axes, extents, strict=True)
             if axis.limit > 0
         )
 
@@ -98,6 +108,15 @@ def _chance_at_one_place(
     volumes: Array = np.ones(1)
     for extent, has_ends in extents:
         volumes = polynomial.polymul(volumes, [has_ends, extent])
+    chances, densities = _euler_densities(n_snapshots)
+    peaks = np.maximum.accumulate(np.maximum(volumes @ densities[: len(volumes)], chances))
+    wanted = np.log(-np.log1p(-false_alarm))
+    return float(np.exp(np.interp(wanted, np.log(peaks), np.log(chances))))
+
+
+@lru_cache(maxsize=64)
+def _euler_densities(n_snapshots: int) -> tuple[Array, Array]:
+    """Chances at one place, and ρ_d (d, chance) at the level that has each."""
     n = n_snapshots
     chances = np.geomspace(1e-30, 0.5, 400)
     x = special.gammainccinv(n, chances)
@@ -108,6 +127,4 @@ def _chance_at_one_place(
         density * (x - n + 0.5),
         density * (x**2 - (2 * n - 0.5) * x + (n - 0.5) * (n - 1)) / np.sqrt(x),
     ]
-    peaks = np.maximum.accumulate(np.maximum(volumes @ densities[: len(volumes)], chances))
-    wanted = np.log(-np.log1p(-false_alarm))
-    return float(np.exp(np.interp(wanted, np.log(peaks), np.log(chances))))
+    return chances, np.array(densities)
