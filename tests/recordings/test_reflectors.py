@@ -15,6 +15,7 @@ from exp_radar.counting import Counting
 from exp_radar.estimators import AdaptiveMl, Esprit, MultipathLikelihood
 from exp_radar.frontend.compression import lfm_pulse
 from exp_radar.model.codes import RandomPhase, Tdm
+from exp_radar.simulation.noise import Clutter
 
 SQUARE, BOARD = RADARS["4×4 ddma"], RADARS["2×4 tdm"]
 
@@ -218,6 +219,16 @@ def test_the_rule_and_its_limit_are_the_configs():
     assert len(estimate(samples, SQUARE, counting=Counting("mdl"))) == 1
     assert len(estimate(samples, SQUARE, counting=Counting(most=1))) == 1
     assert len(estimate(samples, SQUARE, counting=Counting(most=1), max_targets=2)) == 2
+
+
+def test_adaptive_ml_says_when_it_takes_for_clutter_what_ml_lists(caplog):
+    mover = noisy(echo(BOARD, 0.4, 0.1))
+    assert len(estimate(mover, BOARD, estimator=AdaptiveMl())) == 1
+    assert "fewer targets" not in caplog.text
+    clutter = Clutter(30).for_code(BOARD.code_matrix).draw(np.random.default_rng(0), mover.shape)
+    rows = estimate(mover + clutter, BOARD, estimator=AdaptiveMl())
+    assert "counts fewer targets than ml" in caplog.text
+    assert len(rows) < len(estimate(mover + clutter, BOARD))
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ from exp_radar.arrays import Array, energy
 from exp_radar.counting import Counting
 from exp_radar.errors import InputError, require
 from exp_radar.estimation.base import Estimate, Estimator
+from exp_radar.estimators.adaptive_ml import AdaptiveMl
 from exp_radar.estimators.ml import MaximumLikelihood
 from exp_radar.estimators.ml.assessment import Assessment, assess
 from exp_radar.frontend.observation import Observation
@@ -54,6 +55,18 @@ class CellSolver:
         """`static` (rx, pulse) is what was removed from the cell, if anything."""
         if self.options.targets != "auto":
             return self._solve_for(observation, int(self.options.targets))
+        solution = self._count_and_solve(observation, evidence, static)
+        if isinstance(self.estimator, AdaptiveMl) and self.counting.rule == "likelihood":
+            plain = replace(self, name="ml", estimator=MaximumLikelihood())
+            if len(plain.solve(observation, evidence, static).targets) > len(solution.targets):
+                kind = f"{self.name} counts fewer targets than ml"
+                doubt = Doubt(kind, "the rest may be clutter, or targets spread in Doppler")
+                return replace(solution, doubts=(*solution.doubts, doubt))
+        return solution
+
+    def _count_and_solve(
+        self, observation: Observation, evidence: Evidence | None, static: Array | None
+    ) -> Solution:
         samples = samples_of(observation)
         if samples.size == 1:  # one channel's range profile: there is nothing to estimate
             return Solution([Target({}, np.ones((1, 1)), samples[0, 0])] if evidence else [])
