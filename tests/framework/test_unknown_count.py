@@ -8,10 +8,19 @@ import pandas as pd
 import pytest
 from support import ROOT
 
-from exp_radar import Estimate, Estimator, InputError, Metric, check_plugin, load_results, run_study
+from exp_radar import (
+    Estimate,
+    Estimator,
+    InputError,
+    Metric,
+    Radar,
+    check_plugin,
+    load_results,
+    run_study,
+)
 from exp_radar.api.replay import Replay
 from exp_radar.api.settings import compose
-from exp_radar.estimators import Esprit
+from exp_radar.estimators import Esprit, MaximumLikelihood
 from exp_radar.metrics.metric_contract import metric_problems
 from exp_radar.report.frame import Results
 from exp_radar.results import revisions
@@ -200,11 +209,21 @@ def test_a_method_that_cannot_locate_all_that_were_counted_says_so(config, tmp_p
     estimators = {"one": OnlyOne(), "two": AlwaysTwo()}
     study = study_of(config, tmp_path, Random(2), estimators=estimators, trials=2)
     (warning,) = (text for text in study.warnings() if "scenes hold" in text)
-    assert "one can locate no more than 1" in warning
+    assert "one can find no more than 1" in warning
     runner.run(study, Session(owns_process=False))
     caveats = load_results(runs_dir=tmp_path).summary.set_index("estimator").caveats
     assert "reached 1, the method's limit" in caveats["one"]
     assert "reached" not in str(caveats["two"])
+
+
+def test_mdl_says_that_it_stops_below_the_number_of_channels(config, tmp_path):
+    study = study_of(config, tmp_path, Random(4), estimators={"ml": MaximumLikelihood()})
+    radar = Radar(n_tx=2, n_rx=2, n_pulses=32)
+    study = replace(study, simulator=replace(study.simulator, radar=radar), trials=2)
+    assert any("ml can find no more than 3" in text for text in study.warnings())
+    runner.run(study, Session(owns_process=False))
+    (caveats,) = load_results(runs_dir=tmp_path).summary.caveats
+    assert "reached 3, the method's limit" in caveats
 
 
 def test_counting_keys_are_not_ignored_in_silence(config):

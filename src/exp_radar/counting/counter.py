@@ -98,6 +98,13 @@ def counts_itself(estimator: Estimator) -> bool:
     return has_hook and not _is_adaptive(estimator)
 
 
+def largest_count(counting: Counting, radar: Radar, estimator: Estimator) -> int:
+    """`counting.most`, or less where the rule cannot count so far on this radar."""
+    if counting.rule == "likelihood" or counts_itself(estimator):
+        return counting.most
+    return eigenvalues.largest_count(radar, estimator, counting.most)
+
+
 def _is_adaptive(estimator: Estimator) -> TypeGuard[AdaptiveMl]:
     """Whether its hook is `adaptive_ml`'s own, which can take a whole batch at once."""
     return type(estimator).count_targets is AdaptiveMl.count_targets

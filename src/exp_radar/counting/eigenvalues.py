@@ -38,8 +38,14 @@ def skip_reason(radar: Radar, estimator: Estimator, most: int) -> str | None:
     return requirements.storable(array.size * n_snapshots)
 
 
+def largest_count(radar: Radar, estimator: Estimator, most: int) -> int:
+    """One fewer than there are channels, or snapshots, if that is below `most`."""
+    array = _array(radar, estimator, most)
+    return min(most, array.size - 1, radar.n_snapshots * array.n_windows - 1)
+
+
 def count(observations: Observation, estimator: Estimator, most: int, rule: str) -> Array:
-    """For each trial of a batch; at most one fewer than there are channels, or snapshots."""
+    """For each trial of a batch, up to `largest_count`."""
     array = _array(observations.radar, estimator, most)
     p, n = sorted((array.size, observations.radar.n_snapshots * array.n_windows))
     eigenvalues = in_parts(

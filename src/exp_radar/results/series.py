@@ -60,7 +60,7 @@ class Series:
     band: dict[str, float] = field(default_factory=dict)
     #: Whether, under `targets=auto`, the estimator has a count of its own. Stored only if so.
     counts_itself: bool = False
-    #: The most targets that it can locate with this radar. Stored only if below `counting.most`.
+    #: The most targets that it can count and locate here. Stored only if below `counting.most`.
     capacity: int | None = None
     last_run: float = 0.0
     #: When its rows were last known to be what the code gives.

@@ -14,7 +14,7 @@ import numpy as np
 
 from exp_radar import limits
 from exp_radar.counting import Counting
-from exp_radar.counting.counter import counts_itself
+from exp_radar.counting.counter import counts_itself, largest_count
 from exp_radar.errors import describe, require, witnessed
 from exp_radar.estimation.base import Estimator
 from exp_radar.metrics.summary import DETECTION
@@ -189,10 +189,11 @@ class Study:
         }
 
     def _capacity(self, name: str) -> int | None:
-        """The largest count that an estimator accepts, where that is below `counting.most`."""
+        """The largest count that the rule gives and an estimator accepts, if below the setting."""
         if not self.counting:
             return None
-        estimator, count = copy(self.estimators[name]), self.counting.most
+        estimator = copy(self.estimators[name])
+        count = largest_count(self.counting, self.simulator.radar, estimator)
         # A `skip_reason` that raises fails the trials of that count, which report it.
         with suppress(Exception), witnessed(f"skip_reason of estimator.{name}"):
             while count > 1 and estimator.skip_reason(self.simulator.radar, count):
@@ -238,7 +239,7 @@ class Study:
 
     def _beyond_count(self, n_targets: int) -> list[str]:
         limits_met = [
-            f"{name} can locate no more than {series.capacity} with this radar"
+            f"{name} can find no more than {series.capacity} with this radar and counting rule"
             for name, series in self.fresh_series.items()
             if series.capacity and n_targets > series.capacity
         ]
