@@ -3,7 +3,7 @@
 python benchmarks/local_minima.py [SEED [RADARS]]
 
 A fit is stuck if one started at the truth leaves a residual lower by more than σ². The search was
-developed on seeds up to 1,000.
+developed on seeds up to 2,000.
 """
 
 import sys
@@ -32,7 +32,7 @@ from exp_radar.simulation.scenarios import Fixed, Pair, Random
 from exp_radar.simulation.signals import Orthogonal, Physical
 from exp_radar.simulation.simulator import Simulator
 
-SEED, SCENE_TRIALS = 2000, 1000
+SEED, SCENE_TRIALS = 3000, 1000
 RADARS, TRIALS_PER_RADAR, FIRST_FEW = 600, 20, 2
 SEPARATED = Fixed((-30, 25), (-15, 20), (0.02, -0.05))
 KINDS = "bistatic", "monostatic", "planar", "orthogonal", "passive"

@@ -9,11 +9,13 @@ from support import NOISE_FREE, SEPARATED
 
 from exp_radar import Observation, Radar
 from exp_radar.estimators import MaximumLikelihood
-from exp_radar.estimators.ml import greedy
+from exp_radar.estimators.ml import greedy, lookahead
 from exp_radar.estimators.ml.greedy import Greedy
+from exp_radar.estimators.ml.lookahead import Lookahead
+from exp_radar.estimators.ml.pool import distances
 from exp_radar.estimators.ml.refine import FINE, ROUGH, least_squares_problem, refine, total_energy
 from exp_radar.estimators.ml.search import Search
-from exp_radar.model.codes import RandomPhase, Tdm
+from exp_radar.model.codes import Ddma, RandomPhase, Tdm
 from exp_radar.model.geometry import sines_of
 from exp_radar.simulation.scenarios import Fixed, Pair, Random
 from exp_radar.simulation.signals import Orthogonal
@@ -172,3 +174,37 @@ def test_the_scan_gives_the_matched_filters_peaks(kind):
     assert floored.tolist() == [*shares[:2], -np.inf]
     twice = np.concatenate([samples, samples])
     assert search.has_peak(twice, shares[0] * np.array([0.99, 1.01])).tolist() == [True, False]
+
+
+def test_looking_ahead_gives_the_fall_in_cost_of_the_linearised_fit(monkeypatch):
+    monkeypatch.setattr(lookahead, "_LOADING", 1e-6)
+    response, samples, truth = problem(CROWDED, range(1), 30)
+    fit = refine(response, samples, truth[..., :2], 1e-6, 100)
+    residual, search = fit.residual(response, samples), Search(response, 2)
+    (peaks,), (shares,) = Lookahead(response, search).candidates_beside(fit, residual, 3, 0.0)
+
+    (parameters,), ((gains,),) = fit.parameters, fit.gains
+    steps = 1e-6 * np.eye(parameters.size).reshape(-1, *parameters.shape)
+    moves = [
+        (responses(response, parameters + step) - responses(response, parameters - step)) @ gains
+        for step in steps
+    ]
+    cells = search.cells()[0]
+    for peak, share in zip(peaks, shares, strict=True):
+        cell = cells[:, distances(response, cells[None], peak[None, :, None]).argmin()]
+        targets = responses(response, np.column_stack([parameters, cell]))
+        design = np.column_stack([targets, 1j * targets, *moves]).T.copy().view(float).T
+        left = np.linalg.lstsq(design, residual.ravel().view(float))[1][0]
+        assert share == pytest.approx(1 - left / fit.cost[0], rel=1e-3)
+
+
+def test_looking_ahead_finds_targets_that_the_residual_hides(monkeypatch):
+    thinned = {"tx_positions": [0, 1, 2.5, 3, 4.5, 6], "rx_positions": [0, 1.5, 2.5]}
+    radar = Radar(**thinned, n_pulses=6, code=Ddma(empty_bands=2))
+    response, samples, _ = problem(Simulator(radar, Random(4)), [1, 2], NOISE_FREE)
+    search, rounding = Greedy.of(response), 1e-16 * total_energy(samples)
+    together, alone = search.best_fit(samples, 4), search.best_fit(samples[1:], 4)
+    assert (together.cost < rounding).all()
+    np.testing.assert_array_equal(alone.parameters, together.parameters[1:])
+    monkeypatch.setattr(Lookahead, "applies", False)
+    assert search.best_fit(samples[1:], 4).cost > rounding[1]

@@ -58,7 +58,7 @@ def scan(
                     np.dot(tx_weights, spectra[trial, snapshot, row], beams)
                     tops[row] = _add_powers(beams, rx_weights, cells, surface[row])
                 floor = max(floor, depth * tops[row])
-        _peaks(surface.reshape(shape), tops, periodic, floor, places[trial], heights[trial])
+        keep_peaks(surface.reshape(shape), tops, periodic, floor, places[trial], heights[trial])
 
 
 @compiled(**_VECTORISED)
@@ -91,9 +91,10 @@ def _add_powers(beams: Array, rx_weights: Array, cells: Array, powers: Array) ->
 
 
 @compiled(error_model="numpy")
-def _peaks(
+def keep_peaks(
     surface: Array, tops: Array, periodic: Array, floor: float, places: Array, heights: Array
 ) -> None:
+    """Fill `places` and `heights` as `scan` does, for a `surface` whose bins reach `tops`."""
     n_a, n_b, n_c = surface.shape
     for a in range(n_a):
         if tops[a] < floor:

@@ -26,6 +26,8 @@ _OWN_PEAK = 0.5
 _FEW_SAMPLES = 20
 #: And with fewer than this, a misfit can make a clear target look faint.
 _FEWEST_SAMPLES = 6
+#: The most lead that a crowded fit is credited with: its exchanges can miss the runner-up.
+_CROWDED_LEAD = 10
 
 
 @dataclass(frozen=True)
@@ -55,6 +57,7 @@ class Doubt:
             return is_doubtful | (has_stray & ~is_noise)
 
         is_doubtful |= has_stray | is_faint | (own < _ENTANGLED * _diagonal(products)).any(axis=1)
+        is_doubtful |= self._is_crowded(fit)
         telling = np.maximum(noise_peak, _HARMLESS * weakest)
         trials = np.flatnonzero(~is_doubtful & (fit.cost > telling))
         fitted = superpose(receive[trials, None], slow[trials, None], fit.gains[trials])
@@ -73,9 +76,27 @@ class Doubt:
         residual = fit.residual(self.response, samples)
         peak = fit.cost * self.search.candidates(residual, 1, 1.0)[1][:, 0]
         lead = (runner_up - fit.cost) / np.maximum(peak, noise_peak)
-        _, weakest = _own_energies(gram(*self.response.factors(fit.parameters)), fit.gains)
-        needed = np.where(weakest < _FAINT * noise_peak, _FEWEST_SAMPLES, _FEW_SAMPLES)
+        if self._is_crowded(fit):
+            lead = np.minimum(lead, _CROWDED_LEAD)
+        needed = np.where(self._has_a_faint_target(fit), _FEWEST_SAMPLES, _FEW_SAMPLES)
         return np.where((peak <= noise_peak) & (self._room(fit) >= needed), np.inf, lead)
+
+    def may_hide_a_target(self, fit: Fit) -> Array:
+        """Whether so few samples are left that a missed target need not show in the residual.
+
+        Where one is faint, more search would only fit it to other noise.
+        """
+        if fit.n_targets == 1 or self._room(fit) >= _FEWEST_SAMPLES:
+            return np.zeros(len(fit.cost), dtype=bool)
+        return ~self._has_a_faint_target(fit)
+
+    def _has_a_faint_target(self, fit: Fit) -> Array:
+        _, weakest = _own_energies(gram(*self.response.factors(fit.parameters)), fit.gains)
+        return weakest < _FAINT * fit.cost / self._room(fit)
+
+    def _is_crowded(self, fit: Fit) -> bool:
+        """Targets that span over half of a snapshot's samples can stand in for other targets."""
+        return 2 * fit.n_targets * self.response.n_snapshots > self.response.n_samples
 
     def _is_at_an_edge(self, fit: Fit) -> Array:
         """The descent stops there, though the target may lie just inside the opposite edge."""

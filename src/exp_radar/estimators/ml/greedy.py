@@ -3,6 +3,7 @@
 1. Targets are added one at a time at the residual's highest peak. A plain scene ends here.
 2. Where that may have gone astray, single targets are exchanged until none lowers the cost.
 3. Where another minimum is then nearly as low, the fit is built again by ever wider beam searches.
+4. With few samples, the residual's peaks mislead those, so the last ones look ahead instead.
 """
 
 from collections.abc import Callable, Iterator
@@ -13,6 +14,7 @@ import numpy as np
 
 from exp_radar.arrays import Array
 from exp_radar.estimators.ml.doubt import Doubt
+from exp_radar.estimators.ml.lookahead import Lookahead
 from exp_radar.estimators.ml.pool import Pool
 from exp_radar.estimators.ml.refine import FINE, ROUGH, Fit, refine, total_energy
 from exp_radar.estimators.ml.search import Search
@@ -37,9 +39,18 @@ class _Beam(NamedTuple):
     width: int
     n_peaks: int
     enough: float
+    looks_ahead: bool = False
 
 
-_BEAMS = _Beam(4, 5, 30), _Beam(16, 5, 6), _Beam(32, 12, 1.5), _Beam(96, 12, -np.inf)
+_BEAMS = (
+    _Beam(4, 5, 30),
+    _Beam(16, 5, 6),
+    _Beam(32, 12, 1.5),
+    _Beam(96, 12, -np.inf),
+    _Beam(8, 24, 3, looks_ahead=True),
+    _Beam(32, 16, 1, looks_ahead=True),
+    _Beam(96, 24, 0.3, looks_ahead=True),
+)
 
 
 @dataclass(frozen=True)
@@ -134,17 +145,23 @@ class Greedy:
         dropped.
         """
         search, doubt = self.search.finer, Doubt(self.response, self.search)
-        trials, improved = np.arange(len(samples)), np.arange(0)
-        for width, n_peaks, enough in self._beams(fit.n_targets):
-            trials = trials[~_is_exact(samples, fit)[trials]]
-            lead = doubt.lead(samples[trials], fit.take(trials), runner_up[trials])
-            trials = trials[(lead < enough) | np.isin(trials, improved)]
+        lookahead = Lookahead(self.response, search)
+        lead, trials, improved = np.empty(len(samples)), np.arange(len(samples)), np.arange(0)
+        for width, n_peaks, enough, looks_ahead in self._beams(fit.n_targets):
+            if trials.size:
+                lead[trials] = doubt.lead(samples[trials], fit.take(trials), runner_up[trials])
+            is_open = lead < enough
+            is_open[improved] = True
+            if looks_ahead:
+                is_open &= lookahead.applies and doubt.may_hide_a_target(fit)
+            trials = np.flatnonzero(is_open & ~_is_exact(samples, fit))
             if not trials.size:
-                break
+                continue
+            guide = lookahead if looks_ahead else search
             pool = Pool(self.response, samples, trials, self._nothing(samples[trials]))
-            pool = pool.grown(search, max(width, n_peaks), width)
+            pool = pool.grown(guide, max(width, n_peaks), width)
             for _ in range(fit.n_targets):
-                pool = pool.grown(search, n_peaks, width)
+                pool = pool.grown(guide, n_peaks, width)
             if (improved := self._adopt(pool.reduced(width=2), fit, runner_up)).size:
                 some = fit.take(improved)
                 runner_up[improved] = self._exchange(samples[improved], some)

@@ -6,6 +6,7 @@ from typing import TypeAlias
 import numpy as np
 
 from exp_radar.arrays import Array
+from exp_radar.estimators.ml.lookahead import Lookahead
 from exp_radar.estimators.ml.refine import ROUGH, Fit, refine
 from exp_radar.estimators.ml.search import Search
 from exp_radar.model.axis import Axis
@@ -34,7 +35,7 @@ class Pool:
     owners: Array
     fits: Fit
 
-    def grown(self, search: Search, n_peaks: int, width: int) -> "Pool":
+    def grown(self, search: Search | Lookahead, n_peaks: int, width: int) -> "Pool":
         """The best `width` fits of one target more: at a peak of a residual, or by a split."""
         return self._best_from([self._at_peaks(search, n_peaks), *self._splits()], width)
 
@@ -70,9 +71,9 @@ class Pool:
         chosen = chosen[np.argsort(self.owners[chosen], kind="stable")]
         return replace(self, owners=self.owners[chosen], fits=self.fits.take(chosen))
 
-    def _at_peaks(self, search: Search, n_peaks: int) -> _Starts:
+    def _at_peaks(self, search: Search | Lookahead, n_peaks: int) -> _Starts:
         residuals = self.fits.residual(self.response, self.samples[self.owners])
-        peaks, shares = search.candidates(residuals, n_peaks, _PEAK_DEPTH)
+        peaks, shares = search.candidates_beside(self.fits, residuals, n_peaks, _PEAK_DEPTH)
         parents, ranks = np.isfinite(shares).nonzero()
         parameters = np.dstack([self.fits.parameters[parents], peaks[parents, ranks]])
         return self.owners[parents], parameters

@@ -3,6 +3,7 @@
 It maximises Σ_l |rᴴ·y_l|² / ‖r‖² over the responses r on a grid, for snapshots y_l.
 """
 
+from collections.abc import Iterable
 from functools import cached_property
 from math import prod
 
@@ -11,9 +12,9 @@ from scipy import fft
 
 from exp_radar.arrays import Array, cache_sized_slices
 from exp_radar.estimation.beams import BeamGrid
-from exp_radar.estimators.ml.refine import total_energy
+from exp_radar.estimators.ml.refine import Fit, total_energy
 from exp_radar.model.response import Response
-from exp_radar.numerics.scan import scan
+from exp_radar.numerics.scan import keep_peaks, scan
 
 # A peak between grid points loses less than this to one on a grid point.
 _GRID_LOSS = 0.5
@@ -111,10 +112,30 @@ class Search:
                 places[trials],
                 shares[trials],
             )
-        doppler, *sines = np.moveaxis(self._origin + places * self._pitch, -1, 0)
-        rows = *sines[: len(self._response.axes) - 1], doppler
-        confined = [axis.confine(row) for axis, row in zip(self._response.axes, rows, strict=True)]
-        return np.stack(confined, axis=-1), shares
+        return self._parameters_at(places), shares
+
+    def candidates_beside(
+        self, fits: Fit, residuals: Array, count: int, depth: float
+    ) -> tuple[Array, Array]:
+        """For one more target in each fit. The matched filter looks at the residuals alone."""
+        return self.candidates(residuals, count, depth)
+
+    def cells(self) -> tuple[Array, Array]:
+        """The grid's parameters (sine + 1, cell), and which cells a target can be in."""
+        parameters = self._parameters_at(np.indices(self._shape).reshape(3, -1).T).T
+        margin = self._pitch[1:].max()
+        return parameters, self._response.geometry.is_visible(parameters[:-1], margin=margin)
+
+    def peaks_of(self, surfaces: Iterable[Array], count: int, depth: float) -> tuple[Array, Array]:
+        """As `candidates`, of other values over the `cells`."""
+        places, heights = [], []
+        for surface in surfaces:
+            cube = surface.reshape(self._shape)
+            tops = cube.max(axis=(1, 2)).astype(float)
+            places.append(np.zeros((count, 3)))
+            heights.append(np.full(count, -np.inf))
+            keep_peaks(cube, tops, self._periodic, depth * tops.max(), places[-1], heights[-1])
+        return self._parameters_at(np.array(places)), np.array(heights)
 
     def has_peak(self, samples: Array, least: Array) -> Array:
         """Whether a peak holds each trial's `least` share of the energy."""
@@ -127,6 +148,12 @@ class Search:
         found = ceilings >= least
         found[found] = np.isfinite(self.candidates(samples[found], 1, 1.0, least[found])[1][:, 0])
         return found
+
+    def _parameters_at(self, places: Array) -> Array:
+        doppler, *sines = np.moveaxis(self._origin + places * self._pitch, -1, 0)
+        rows = *sines[: len(self._response.axes) - 1], doppler
+        confined = [axis.confine(row) for axis, row in zip(self._response.axes, rows, strict=True)]
+        return np.stack(confined, axis=-1)
 
     def _spectra(self, samples: Array) -> Array:
         """Each transmitter's echo at each Doppler: (trial, snapshot, Doppler, tx, rx)."""
