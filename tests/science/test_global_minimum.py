@@ -93,6 +93,13 @@ def test_a_short_code_is_exact_without_noise(simulator, count):
     assert (fit.cost < 1e-16 * total_energy(samples)).all()
 
 
+def test_a_target_is_not_left_at_the_opposite_edge_of_the_band():
+    response, samples, _ = problem(
+        Simulator(Radar(n_pulses=8), Random(1), seed=3000), [842], NOISE_FREE
+    )
+    assert Greedy.of(response).best_fit(samples, 1).cost[0] < 1e-16 * total_energy(samples)[0]
+
+
 def test_two_targets_that_merge_and_cancel_are_doubted():
     """They act as one target and its slope, and can leave no peak."""
     simulator = Simulator(Radar(n_tx=3, n_rx=4, n_pulses=48), STATIC, seed=1000)

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import gammainccinv
 
 from exp_radar.arrays import Array, power
-from exp_radar.estimators.ml.pool import distances
+from exp_radar.estimators.ml.pool import are_at_an_edge, distances
 from exp_radar.estimators.ml.refine import Fit
 from exp_radar.estimators.ml.search import Search
 from exp_radar.model.response import Response, gram, superpose
@@ -100,8 +100,7 @@ class Doubt:
 
     def _is_at_an_edge(self, fit: Fit) -> Array:
         """The descent stops there, though the target may lie just inside the opposite edge."""
-        edges = [[a.limit if a.limit and not a.periodic else np.inf] for a in self.response.axes]
-        return np.asarray((np.abs(fit.parameters) >= edges).any(axis=(1, 2)))
+        return np.asarray(are_at_an_edge(self.response, fit.parameters).any(axis=(1, 2)))
 
     @property
     def _is_code_short(self) -> bool:

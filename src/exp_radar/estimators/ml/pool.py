@@ -18,6 +18,8 @@ _PEAK_DEPTH = 0.1
 _SPLIT = 0.25
 #: Two fits are one if their targets lie within this many peak widths of each other.
 _SAME = 0.3
+#: A start at the opposite edge lies at this share of the way to it.
+_INSIDE = 0.9
 #: Enough to tell where a start leads; the winner is refined to the end afterwards.
 _STEPS = 15
 _LEAST_MISSED = 3
@@ -47,7 +49,8 @@ class Pool:
         """
         dropped = self._moved(self._without_each(), steps=0)
         splits = self.reduced(_LEAST_MISSED)._splits()
-        return self._best_from([dropped._at_peaks(search, n_peaks), *splits, *self._swaps()], width)
+        starts = [dropped._at_peaks(search, n_peaks), *splits, *self._swaps(), self._across()]
+        return self._best_from(starts, width)
 
     def reduced(self, width: int) -> "Pool":
         """The best `width` fits of one target fewer."""
@@ -83,6 +86,13 @@ class Pool:
         targets = range(self.fits.n_targets)
         return [(self.owners, _split(self.response, self.fits.parameters, k)) for k in targets]
 
+    def _across(self) -> _Starts:
+        """A target that stopped at an edge of the search may lie just inside the opposite one."""
+        parameters = self.fits.parameters
+        at_edge = are_at_an_edge(self.response, parameters)
+        fits = at_edge.any(axis=(1, 2))
+        return self.owners[fits], np.where(at_edge, -_INSIDE * parameters, parameters)[fits]
+
     def _swaps(self) -> list[_Starts]:
         """Two targets that one sine cannot tell apart can be wrongly paired in the rest."""
         is_measured = np.array([axis.limit > 0 for axis in self.response.axes])
@@ -110,6 +120,12 @@ class Pool:
         owners, parameters = (np.concatenate(column) for column in zip(*starts, strict=True))
         fits = refine(self.response, self.samples, parameters, ROUGH, steps, owners=owners)
         return replace(self, owners=owners, fits=fits)
+
+
+def are_at_an_edge(response: Response, parameters: Array) -> Array:
+    """Of parameters (fit, sine + 1, K), those at the end of an axis that does not wrap."""
+    edges = [[a.limit if a.limit and not a.periodic else np.inf] for a in response.axes]
+    return np.abs(parameters) >= edges
 
 
 def distances(response: Response, these: Array, those: Array) -> Array:
