@@ -1,19 +1,27 @@
 PYTHON ?= python3
 BIN := .venv/bin
 TESTS ?= not slow
+GOLDEN := tests/science/test_golden_trials.py
 
-.PHONY: run test test-all analysis benchmark install
+.PHONY: run test lint golden test-all analysis benchmark install
 
 run: install  ## the paper's two studies
 	$(BIN)/exp-radar run -m experiment=paper_rmse,paper_resolution n_jobs=-1
 
+# The golden trials compile every kernel, once, while the linters use the other core.
 test: .venv/.dev
+	$(BIN)/python -m compileall -q src
+	$(MAKE) -j2 lint golden
+	$(BIN)/pytest -n 2 --dist worksteal -m "$(TESTS)" --ignore $(GOLDEN)
+
+lint: .venv/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
-	$(BIN)/python -m compileall -q src
-	$(BIN)/pytest -n 2 --dist worksteal -m "$(TESTS)"
+
+golden: .venv/.dev
+	$(BIN)/pytest -q $(GOLDEN)
 
 test-all:  ## with the slow tests too: before a release, and after upgrading a dependency
 	$(MAKE) test TESTS=

@@ -78,6 +78,7 @@ def test_a_mistake_is_named_before_anything_runs(cli, overrides, words):
     assert not Path("runs").exists()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("experiment", catalog.files("experiment"))
 def test_every_experiment_builds(experiment):
     composer, overrides = Composer(), [f"experiment={experiment}"]

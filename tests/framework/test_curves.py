@@ -69,6 +69,7 @@ def test_two_keys_and_several_snrs_give_a_section_for_each_cut(cli):
     assert "at 6 of 12 points: the front end's" in picture.curves["method esprit"].tags["caveats"]
 
 
+@pytest.mark.slow
 def test_an_estimators_own_option_is_an_axis_along_which_the_others_are_level(cli, monkeypatch):
     option = "estimator=[esprit,parafac]", "estimator.parafac.tolerance=1e-1,1e-9"
     table, picture = drawn(*option, "snr_db=[-10,0]")
@@ -122,6 +123,7 @@ def test_curves_follow_the_runs_and_keep_what_users_did_to_them(cli, undrawn):
     assert [e.name for e in client.search_experiments(view_type=ALL)] == ["Default"]
 
 
+@pytest.mark.slow
 def test_a_logged_study_gains_the_new_view_and_a_users_metric(cli, undrawn):
     def write_metric(factor):
         write("mine/metric/worst.yaml", "worst: {_target_: my_metric.Worst}")

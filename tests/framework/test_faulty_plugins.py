@@ -81,6 +81,7 @@ def test_an_estimator_that_mostly_crashes_is_given_up_and_the_others_finish(cli)
     assert cli.csv()[["estimator", "trials"]].to_numpy().tolist() == [["esprit", 8]] * 2
 
 
+@pytest.mark.slow
 def test_a_crash_in_the_callers_own_process_is_named_after_the_others_are_stored(cli):
     failing({3: SEGFAULT})
     script = f"import exp_radar; exp_radar.run_study(snr_db=[0, 5], **{FROM_PYTHON})"
@@ -89,6 +90,7 @@ def test_a_crash_in_the_callers_own_process_is_named_after_the_others_are_stored
     assert cli.csv().estimator.tolist() == ["esprit"] * 2
 
 
+@pytest.mark.slow
 def test_a_crash_in_the_simulation_is_named(cli):
     write("mine/noise/bad.yaml", "_target_: bad.Bad")
     write(
@@ -187,7 +189,9 @@ print(table.failures.sum(), table.trials.sum(), os.getpid())
 """
 
 
-@pytest.mark.parametrize("where", ["n_jobs=2", "backend=dask"])
+@pytest.mark.parametrize(
+    "where", ["backend=dask", pytest.param("n_jobs=2", marks=pytest.mark.slow)]
+)
 def test_lazy_plugins_are_set_up_once_in_each_worker_of_a_script_with_no_main_guard(cli, where):
     done = finished(sys.executable, write("script.py", LAZY.replace("{where}", where)))
     failures, trials, pid = done.stdout.split()

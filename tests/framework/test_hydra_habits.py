@@ -57,6 +57,7 @@ def test_the_plan_is_what_is_launched(cli):
     ] * 2
 
 
+@pytest.mark.slow
 def test_the_printed_replay_rebuilds_the_same_trial(cli):
     folder = write_estimator("raise RuntimeError(f'saw {observation.pulses.sum()}')")
     write("mine/lab.yaml", "estimator: mine\nseed: ${now:%f}\nsnr_db: −1:1\ntrials: 1")

@@ -15,11 +15,13 @@ EXAMPLE = "--config-dir", ROOT / "examples" / "my_plugins"
 BOTH = (*QUICK, "estimator=[mine,esprit]")
 
 
+@pytest.mark.slow
 def test_the_built_ins_keep_the_contract(cli):
     count = len(BUILT_INS) + 1  # `close` and `separated` share a class
     assert f"{count} of {count} plugins" in cli("check").out
 
 
+@pytest.mark.slow
 def test_the_worked_example_is_checked_and_reaches_workers(cli):
     assert "6 of 6 plugins" in cli("check", *EXAMPLE).out
     cli("run", *EXAMPLE, "experiment=mine", "trials=4", "snr_db=10", "n_jobs=2", "track=false")

@@ -196,6 +196,7 @@ def test_a_folder_keeps_its_runs_when_moved_and_a_copy_does_not_take_them(team, 
     assert [trials for *_, trials in team.shown()] == [7, 6, 4]
 
 
+@pytest.mark.slow
 def test_runs_of_the_release_are_told_from_a_colleagues_by_their_trials(team, cli, runs_alone):
     team.run("runs_dir=bob")
     team.run("estimator=[esprit,propagator]")
@@ -287,6 +288,7 @@ def test_a_renamed_experiment_is_followed_and_a_deleted_one_stays_deleted(team, 
     assert team.shown() == [("runs", "esprit", 4)]
 
 
+@pytest.mark.slow
 def test_runs_whose_trials_are_gone_do_not_stay_active(team, cli):
     team.run("runs_dir=bob")
     team.run("estimator=[esprit,propagator]")
@@ -300,6 +302,7 @@ def test_runs_whose_trials_are_gone_do_not_stay_active(team, cli):
     assert len(team.curves()) == 2
 
 
+@pytest.mark.slow
 def test_results_of_older_code_stay_and_are_marked(team, cli):
     def run_mine(body, *overrides):
         write_estimator(body)
@@ -396,6 +399,7 @@ def test_a_server_that_refuses_the_second_experiment_still_gets_the_runs(team, r
     assert "viewStateShareKey=comparison" in cli("ui").out
 
 
+@pytest.mark.slow
 def test_a_server_whose_charts_drop_negative_steps_is_named(team, relay, cli, runs_alone):
     assert "warning" not in team.messages("snr_db=-5")
     relay.faults["/version"] = b"3.14.0"

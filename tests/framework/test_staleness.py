@@ -171,6 +171,7 @@ def test_an_edit_replaces_only_what_is_computed_again(cli, caplog):
     assert not list(Path("mine").rglob("__pycache__"))
 
 
+@pytest.mark.slow
 def test_a_report_across_studies_warns_of_two_versions(cli):
     write_estimator("found.dod_deg[:] += 1")
     run_study(**MINE, study="a")
@@ -255,6 +256,7 @@ def test_an_edit_that_no_digest_sees_is_caught_by_the_spot_check(cli):
         assert dod_bias() == bias
 
 
+@pytest.mark.slow
 def test_a_random_estimator_is_extended_with_a_warning_unless_it_has_clearly_changed(cli, caplog):
     write_estimator(f"{HIDDEN} + 0.01 * np.random.randn()")
     np.random.seed(0)  # noqa: NPY002 - the plugin's habit
@@ -286,6 +288,7 @@ def test_other_data_casts_doubt_on_every_estimator(cli, caplog):
     assert music.data_version != esprit.data_version
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("has_run", [False, True])
 def test_a_file_edited_after_its_import_is_not_taken_for_the_new_code(cli, has_run):
     write_estimator("found.dod_deg[:] += my_helper.bias()", header="import my_helper")
@@ -299,6 +302,7 @@ def test_a_file_edited_after_its_import_is_not_taken_for_the_new_code(cli, has_r
     assert dod_bias(seed=1) == 20
 
 
+@pytest.mark.slow
 def test_a_changed_global_is_an_edit_but_a_filled_cache_is_not(cli):
     body = "CACHE[len(CACHE)] = 0\nfound.dod_deg[:] += SETTINGS['bias']"
     write_estimator(body, header="CACHE, SETTINGS = {}, {'bias': 1}")

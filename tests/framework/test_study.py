@@ -113,6 +113,7 @@ def test_format_1_still_opens(cli):
     assert (target["dod_deg"], target["doa_deg"]) == pytest.approx((10, -20), abs=0.1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["../../out", "/etc/x", "a' OR name LIKE '%", "é ü", "1.10", ".."])
 def test_a_studys_name_is_only_text(cli, name):
     cli("run", *QUICK, f"study={name}", "runs_dir=deep/my runs é")
@@ -156,6 +157,7 @@ def test_python_call_takes_overrides_dicts_and_labels(cli):
         run_study("code=tdm", radar=Radar())
 
 
+@pytest.mark.slow
 def test_python_call_runs_a_sweep(cli):
     table = run_study("experiment=sweep_pulses", estimator="esprit", trials=3, track=False)
     assert table["radar.n_pulses"].tolist() == [24, 40, 80, 160, 320]
@@ -167,6 +169,7 @@ def test_a_tilde_in_runs_dir_is_the_home_folder(cli, monkeypatch, tmp_path):
     assert [path.name for path in Path().iterdir()] == ["home"]
 
 
+@pytest.mark.slow
 def test_optuna_tunes_towards_the_objective(cli):
     cli("run", "experiment=tune_als", "trials=20", "hydra.sweeper.n_trials=3", "track=false")
     table = cli.csv()
@@ -183,6 +186,7 @@ def test_submitit_runs_jobs_with_the_users_files(cli):
     assert cli("run", "-m", *sweep).err.count("nothing to compute") == 2
 
 
+@pytest.mark.slow
 def test_a_terminal_gets_a_progress_bar(tmp_path):
     reader, terminal = pty.openpty()
     shown, environment = b"", {**os.environ, "TERM": "xterm"}

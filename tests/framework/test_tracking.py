@@ -40,6 +40,7 @@ def test_curves_params_and_artifacts_read_back(cli):
     assert {"config.yaml", "summary.csv", "tables.tex", "rmse.pdf", "resolution.png"} <= artifacts
 
 
+@pytest.mark.slow
 def test_repeats_extensions_kills_and_edits_leave_one_finished_run_each(cli, undrawn):
     study = (*write_estimator("pass"), *STUDY, "estimator=mine")
     cli("run", *study)
@@ -66,6 +67,7 @@ def test_repeats_extensions_kills_and_edits_leave_one_finished_run_each(cli, und
     ]
 
 
+@pytest.mark.slow
 def test_a_moved_store_shows_its_artifacts_and_a_lost_one_is_rebuilt(cli, undrawn):
     name, moved = "x' OR 1=1 --%", "déplacé 100% ?#"
     cli("run", *STUDY, f"study={name}")
@@ -118,6 +120,7 @@ def test_caveats_reach_mlflow_and_a_withdrawn_metric_leaves_it(cli, undrawn):
     assert again.data.tags["caveats"] == run.data.tags["caveats"]
 
 
+@pytest.mark.slow
 def test_a_store_copied_from_the_cache_is_the_one_that_mlflow_makes(tmp_path, monkeypatch):
     def new_store(name):
         (folder := tmp_path / name).mkdir()

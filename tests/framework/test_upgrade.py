@@ -81,6 +81,7 @@ def test_and_again_after_a_comment_in_every_source_file(cli, released):
     assert cli.csv("mine").trials.tolist() == [6, 6, 4, 4]
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.version_info[:2] != (3, 11), reason="the stored bytecode is Python 3.11's")
 def test_a_comment_made_before_the_upgrade_changes_nothing(cli, released):
     add_comments("plugins")

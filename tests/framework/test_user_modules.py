@@ -40,6 +40,7 @@ def test_the_config_folder_comes_before_the_working_folder(cli):
     assert bias("mine") == 11
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("module", ["my_module", "my_helper"])
 def test_a_namesake_that_python_prefers_is_refused(cli, module):
     write_folder("mine", 1)

@@ -32,6 +32,7 @@ def noise(rng, *shape):
     return rng.normal(size=shape) + 1j * rng.normal(size=shape)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("count", range(5))
 def test_auto_finds_the_number_of_targets(count):
     scenario = Random(count) if count else Fixed(0, 0, 0, power_db=-300)
@@ -146,6 +147,7 @@ def test_calibration(code, separable):
     np.testing.assert_allclose(angles(found), [[-30, -15], [25, 20]], atol=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("estimator", "overrides"),
     [

@@ -95,6 +95,7 @@ def test_a_heat_map_holds_the_stored_numbers(pulses):
     assert np.asarray(axes.collections[0].get_array()) == pytest.approx(stored.to_numpy()[::-1])
 
 
+@pytest.mark.slow
 def test_studies_can_be_the_hue(others):
     results = load_results(["mono", "passive"], others)
     drawn = lines(results.figure(hue="study").axes[0])

@@ -80,6 +80,7 @@ def test_one_angle_gives_curves_and_each_faulty_hook_is_named(cli, figures):
     assert truth.get_xdata()[0] == -20
 
 
+@pytest.mark.slow
 def test_a_passive_arrays_spectrum_is_written_one_column_wide(cli):
     passive = "radar.n_tx=1", "signal=orthogonal", "scenario.fluctuation=swerling2"
     cli("replay", "--trial", 0, "--snr-db", 10, *passive, "estimator=music", "--plot", "out")

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+import pytest
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hypothesis import given
 from hypothesis import strategies as st
@@ -88,6 +89,7 @@ def test_objects_from_python_and_uneven_trials(cli):
     assert len(assert_reproduced(cli, results_in("a"))) == 2
 
 
+@pytest.mark.slow
 def test_the_users_plugins_with_attributes_that_are_no_options(cli):
     shutil.copytree(ROOT / "examples" / "my_plugins", "mine")
     write("mine/scenario/near.yaml", "{_target_: my_radar.Convoy, gap_deg: 12}")

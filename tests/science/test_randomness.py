@@ -24,6 +24,7 @@ def noise_of(model, snr_db=0):
     return Simulator(SMALL, SILENT, model).simulate(range(2000), snr_db)[1].pulses
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", [White(), Correlated(), Unequal(), Clutter(), HeavyTailed(6)])
 def test_snr_means_the_same_under_every_noise(model):
     samples = noise_of(model, snr_db=10)

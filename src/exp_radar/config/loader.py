@@ -82,7 +82,9 @@ class Loader(ConfigLoaderImpl):
         Merging the files is most of the work, and the jobs of a sweep mostly share it.
         """
         values = [o for o in overrides if o.startswith("++") and not _is_choice(o)]
-        choices = [o for o in overrides if o not in values]
+        # Hydra's own come last in a sweep's overrides and first in its jobs'.
+        others = [o for o in overrides if o not in values]
+        choices = sorted(others, key=lambda override: key_of(override).startswith("hydra"))
         # A deletion must keep its place among the values.
         return (choices, values) if all(map(_is_choice, choices)) else (overrides, [])
 
