@@ -56,3 +56,8 @@ def likeness(first: Array, second: Array) -> float:
     """|⟨first, second⟩|² over both energies: 1 where one is a multiple of the other."""
     energies = power(first).sum() * power(second).sum()
     return float(abs(np.vdot(first, second)) ** 2 / energies) if energies else 0.0
+
+
+def wrapped(values: Array, period: float | Array = 1.0) -> Array:
+    """Within half a period of zero."""
+    return values - period * np.round(values / period)

@@ -92,10 +92,13 @@ class Counting:
         return count(observations, self.most, self.false_alarm)
 
 
+def has_count_hook(estimator: Estimator) -> bool:
+    return type(estimator).count_targets is not Estimator.count_targets
+
+
 def counts_itself(estimator: Estimator) -> bool:
     """Whether it has a method of its own. That of `adaptive_ml` is still the likelihood rule."""
-    has_hook = type(estimator).count_targets is not Estimator.count_targets
-    return has_hook and not _is_adaptive(estimator)
+    return has_count_hook(estimator) and not _is_adaptive(estimator)
 
 
 def largest_count(counting: Counting, radar: Radar, estimator: Estimator) -> int:

@@ -10,6 +10,7 @@ import numpy as np
 
 from exp_radar.arrays import Array, power
 from exp_radar.counting import Counting
+from exp_radar.counting.counter import has_count_hook
 from exp_radar.errors import InputError
 from exp_radar.estimation.base import Estimator
 from exp_radar.frontend.observation import Observation
@@ -86,7 +87,7 @@ def _checks(
             "read-only input": lambda: _leaves_input(working, *_noisy_case(plugin, cases)),
             "batches": lambda: _batch_agrees(working, *_noisy_case(plugin, cases)),
         }
-        if counting or type(plugin).count_targets is not Estimator.count_targets:
+        if counting or has_count_hook(plugin):
             own["unknown count"] = lambda: _counts(plugin, working, cases, counting or Counting())
     elif isinstance(plugin, Noise):
         own = {

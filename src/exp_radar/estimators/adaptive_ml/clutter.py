@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from exp_radar.arrays import Array, power
+from exp_radar.arrays import Array, power, wrapped
 from exp_radar.estimators.adaptive_ml.records import ByTrial, Colour, price
 from exp_radar.estimators.adaptive_ml.series import Series
 from exp_radar.numerics.subspace import solve_gram
@@ -182,7 +182,7 @@ class _Likelihood:
         width, centre = np.divmod(gains.reshape(len(gains), -1).argmax(axis=1), 2 * n)
         best = np.arange(len(gains)), width, centre
         strength = np.clip((ratio[best] - 1) * covered[width] / expected[best], 1e-9, _MOST_POWER)
-        hump = np.stack([strength, _wrapped(centre / 2, n), widths[width] ** 2], axis=-1)
+        hump = np.stack([strength, wrapped(centre / 2, n), widths[width] ** 2], axis=-1)
         return hump[:, None], gains[best]
 
 
@@ -209,7 +209,7 @@ def _moved(humps: Array, step: Array, n_bins: int) -> Array:
     return np.stack(
         [
             np.clip(humps[..., POWER] * factors[..., POWER] / floor, 1e-9, _MOST_POWER),
-            _wrapped(humps[..., CENTRE] + np.clip(shift, -reach, reach), n_bins),
+            wrapped(humps[..., CENTRE] + np.clip(shift, -reach, reach), n_bins),
             np.clip(humps[..., SQUARED_WIDTH] * factors[..., SQUARED_WIDTH], _NARROWEST, n_bins**2),
         ],
         axis=-1,
@@ -233,10 +233,6 @@ def _without(humps: Array, dropped: Array) -> Array:
 
 def _count(humps: Array) -> Array:
     return np.count_nonzero(humps[..., POWER], axis=1)
-
-
-def _wrapped(bins: Array, n_bins: int) -> Array:
-    return bins - n_bins * np.round(bins / n_bins)
 
 
 def _trace_of_product(one: Array, hermitian: Array) -> Array:

@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from exp_radar.arrays import Array
+from exp_radar.arrays import Array, wrapped
 from exp_radar.metrics.caveats.caveat import RMSE, Caveat, in_trials
-from exp_radar.metrics.caveats.reach import Reach, wrapped
+from exp_radar.metrics.caveats.reach import Reach
 from exp_radar.metrics.rows import TrialRows
 from exp_radar.model.geometry import DOD
 

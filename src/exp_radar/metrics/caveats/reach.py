@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from exp_radar.arrays import Array
+from exp_radar.arrays import Array, wrapped
 from exp_radar.metrics.caveats.caveat import ACCURACY, BOUND, Caveat, in_trials
 from exp_radar.metrics.rows import TrialRows
 from exp_radar.model.axis import Axis
@@ -65,10 +65,6 @@ class Reach:
         inside_bins = np.minimum(wrapped(doppler) - low, high - wrapped(doppler)) * self.n_pulses
         has_edges = self.n_snapshots < self.n_pulses
         return has_edges & (inside_bins < _FILTER_MARGIN_BINS - 1e-9) & ~self.beyond_band(doppler)
-
-
-def wrapped(values: Array, period: float | Array = 1.0) -> Array:
-    return values - period * np.round(values / period)
 
 
 def outside_sector(reach: Reach, true_deg: Array) -> list[Caveat]:

@@ -5,6 +5,7 @@ from dataclasses import replace
 from exp_radar import limits
 from exp_radar.arrays import energy
 from exp_radar.counting import Counting
+from exp_radar.counting.counter import has_count_hook
 from exp_radar.estimation.base import Estimator
 from exp_radar.estimators.ml import MaximumLikelihood
 from exp_radar.estimators.ml.significance import ROUNDING, Significance
@@ -16,10 +17,6 @@ from exp_radar.recordings.targets.lines import Points, samples_of
 _FEW_SAMPLES = 32
 
 
-def counts_itself(estimator: Estimator) -> bool:
-    return type(estimator).count_targets is not Estimator.count_targets
-
-
 def count_points(
     observation: Observation, estimator: Estimator, counting: Counting, evidence: Evidence | None
 ) -> tuple[int, Points | None]:
@@ -27,7 +24,7 @@ def count_points(
     if one was made. The map's `evidence` can raise a rule's count.
     """
     counting = replace(counting, most=min(counting.most + 1, limits.TARGETS))
-    is_own = counts_itself(estimator)
+    is_own = has_count_hook(estimator)
     if (
         counting.rule == "likelihood"
         and not is_own

@@ -6,6 +6,7 @@ import numpy as np
 
 from exp_radar.arrays import Array, energy
 from exp_radar.counting import Counting
+from exp_radar.counting.counter import has_count_hook
 from exp_radar.errors import InputError, require
 from exp_radar.estimation.base import Estimate, Estimator
 from exp_radar.estimators.adaptive_ml import AdaptiveMl
@@ -21,7 +22,7 @@ from exp_radar.recordings.targets.columns import (
     reassessed,
     split_off_ghosts,
 )
-from exp_radar.recordings.targets.counts import count_points, counts_itself
+from exp_radar.recordings.targets.counts import count_points
 from exp_radar.recordings.targets.lines import Points, samples_of
 from exp_radar.recordings.targets.misfits import of_empty_cell
 from exp_radar.recordings.targets.screening import screen
@@ -106,7 +107,7 @@ class CellSolver:
         if MaximumLikelihood().skip_reason(radar, count):
             return None
         greedy = Points.searcher(observation)
-        if counts_itself(self.estimator) and not self.estimator.skip_reason(radar, count):
+        if has_count_hook(self.estimator) and not self.estimator.skip_reason(radar, count):
             # It may know the noise better than a fit in white noise does.
             estimate = self._estimate(observation, count)
             if estimate is None or (estimate.ghost is not None and np.any(estimate.ghost)):
